@@ -1,0 +1,38 @@
+// Each layer may import only from those before it.
+const layers = ["model/", "plan/", "sql/", "engine/", "frame/", "store/", "mergetree/", "open.ts", "index.ts"];
+
+module.exports = {
+  forbidden: [
+    ...layers.slice(0, -1).map((layer, position) => ({
+      name: `layer-${layer.replace(/\W.*/, "")}`,
+      severity: "error",
+      from: { path: `^src/${layer}` },
+      to: { path: `^src/(${layers.slice(position + 1).join("|")})` },
+    })),
+    {
+      name: "every-file-is-in-a-layer",
+      severity: "error",
+      from: { path: "^src/" },
+      to: { path: "^src/", pathNot: `^src/(${layers.join("|")})` },
+    },
+    {
+      name: "pure-layers-do-no-io",
+      severity: "error",
+      from: { path: "^src/(model|plan|sql)/" },
+      to: { path: "^(node:)?(fs|net|http|os|child_process)|@duckdb" },
+    },
+    {
+      name: "store-files-go-through-the-disk-seam",
+      severity: "error",
+      from: { path: "^src/mergetree/", pathNot: "^src/mergetree/disk.ts" },
+      to: { path: "^(node:)?fs" },
+    },
+    {
+      name: "no-cycles",
+      severity: "error",
+      from: { path: "^src/" },
+      to: { circular: true, viaOnly: { dependencyTypesNot: ["type-only"] } },
+    },
+  ],
+  options: { doNotFollow: { path: "node_modules" }, tsPreCompilationDeps: true, tsConfig: { fileName: "tsconfig.json" } },
+};

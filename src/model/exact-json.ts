@@ -1,0 +1,64 @@
+/**
+ * JSON that keeps the spelling of numbers. Python hashes `1.0` and `1` differently, and its
+ * integers have no size limit; `JSON.parse` forgets both. Parsed values stay ordinary JavaScript,
+ * and the spellings are remembered beside them.
+ */
+import { randomUUID } from "node:crypto";
+import { compareText } from "./text.js";
+
+export type Json = null | boolean | number | string | readonly Json[] | JsonObject;
+export interface JsonObject {
+  readonly [key: string]: Json;
+}
+
+const spellings = new WeakMap<object, Map<string, string>>();
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/g;
+
+export function parseExactJson(text: string): Json {
+  const tag = randomUUID();
+  const tagged = text.replace(STRING_OR_NUMBER, (token) =>
+    token.startsWith('"') || String(Number(token)) === token ? token : `"${tag}${token}"`,
+  );
+  return JSON.parse(tagged, function (this: object, key: string, value: unknown) {
+    if (typeof value !== "string" || !value.startsWith(tag)) return value;
+    const spelling = value.slice(tag.length);
+    spellings.set(this, (spellings.get(this) ?? new Map<string, string>()).set(key, spelling));
+    return Number(spelling);
+  });
+}
+
+function pythonNumber(spelling: string): string {
+  if (/^-?\d+$/.test(spelling)) return BigInt(spelling).toString();
+  const value = Number(spelling);
+  if (Object.is(value, -0)) return "-0.0";
+  const scientific = value.toExponential();
+  const exponent = Number(scientific.split("e")[1]);
+  if (exponent < -4 || exponent >= 16) return scientific.replace(/e([+-])(\d)$/, "e$10$2");
+  return Number.isInteger(value) ? `${value}.0` : String(value);
+}
+
+function pythonString(text: string): string {
+  return JSON.stringify(text).replace(/[^ -~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`);
+}
+
+function print(value: unknown, spelling?: string): string {
+  if (typeof value === "number") return pythonNumber(spelling ?? String(value));
+  if (typeof value === "string") return pythonString(value);
+  if (typeof value !== "object" || value === null) return String(value);
+  const known = spellings.get(value);
+  if (Array.isArray(value)) return `[${value.map((item, index) => print(item, known?.get(String(index)))).join(", ")}]`;
+  const entries = Object.entries(value)
+    .filter(([, item]) => item !== undefined)
+    .sort(([left], [right]) => compareText(left, right));
+  return `{${entries.map(([key, item]) => `${pythonString(key)}: ${print(item, known?.get(key))}`).join(", ")}}`;
+}
+
+/** The text that Python's `json.dumps(value, sort_keys=True)` gives. */
+export function canonicalJson(value: unknown): string {
+  return print(value);
+}
+
+/** A deep copy that keeps the spelling of numbers. */
+export function copyJson(value: JsonObject): JsonObject {
+  return parseExactJson(canonicalJson(value)) as JsonObject;
+}

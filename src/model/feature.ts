@@ -1,0 +1,62 @@
+import { z } from "zod";
+import { check, isPlainObject } from "./arguments.js";
+import type { ColumnSchemas } from "./declared-columns.js";
+import { projectName } from "./definition.js";
+import { MetaxyError } from "./errors.js";
+import type { CheckedConfig, FeatureConfig, FeatureShape, Flatten, ShapeOfConfig } from "./feature-types.js";
+import { FeatureGraph } from "./graph.js";
+import { FeatureSpec } from "./spec.js";
+import { show } from "./text.js";
+
+/** A class made by `BaseFeature`. An instance is one validated row of the feature's own columns. */
+export interface FeatureClass<Shape extends FeatureShape = FeatureShape, Key extends string = string> {
+  new (row: Shape["input"]): Flatten<Shape["output"]>;
+  readonly key: Key;
+  readonly spec: FeatureSpec;
+  readonly columns: ColumnSchemas | undefined;
+  /** The project that the class names itself, if any. */
+  readonly project: string | undefined;
+  /** For the compiler only. */
+  readonly "~shape": Shape;
+}
+
+const classSettings = z.object({
+  project: projectName.optional(),
+  columns: z.custom<ColumnSchemas>(isPlainObject, "Expected an object with a zod schema per column.").optional(),
+});
+
+/**
+ * Declares a feature and adds it to the active graph.
+ *
+ * @example
+ * class Video extends BaseFeature({
+ *   key: "raw/video",
+ *   idColumns: ["video_id"],
+ *   fields: ["audio", "frames"],
+ *   columns: { video_id: z.string(), path: z.string() },
+ * }) {}
+ */
+export function BaseFeature<const Config extends FeatureConfig & CheckedConfig<Config>>(
+  config: Config,
+): FeatureClass<ShapeOfConfig<Config>, Config["key"] extends string ? Config["key"] : string>;
+export function BaseFeature(config: FeatureConfig): unknown {
+  if (!isPlainObject(config)) {
+    throw new MetaxyError("INVALID_DEFINITION", `BaseFeature takes { key, idColumns, … }, not ${show(config)}.`);
+  }
+  const { columns, project, ...specInput } = config;
+  const spec = new FeatureSpec(specInput);
+  check(classSettings, { columns, project }, `feature ${show(spec.key)}`, "INVALID_DEFINITION");
+
+  class Feature {
+    static readonly key: string = spec.key;
+    static readonly spec: FeatureSpec = spec;
+    static readonly columns: ColumnSchemas | undefined = columns;
+    static readonly project: string | undefined = project;
+
+    constructor(row: unknown) {
+      Object.assign(this, check(z.looseObject(columns ?? {}), row, `row of ${show(spec.key)}`, "INVALID_ROW"));
+    }
+  }
+  FeatureGraph.active().add(Feature);
+  return Feature;
+}

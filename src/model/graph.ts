@@ -1,0 +1,324 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import { z } from "zod";
+import { check, options, unchecked } from "./arguments.js";
+import type { ColumnSchemas } from "./declared-columns.js";
+import { FeatureDefinition, projectName } from "./definition.js";
+import { definitionVersion, hashByField, hashPieces, projectVersion, specVersion } from "./definition-hashes.js";
+import { MetaxyError, present } from "./errors.js";
+import type { JsonObject } from "./exact-json.js";
+import { type FeatureRef, keyOf } from "./keys.js";
+import { parentFields, type QualifiedField, qualifiedName } from "./parent-fields.js";
+import { FeatureSpec, type FeatureSpecJson } from "./spec.js";
+import { compareText, didYouMean, show, showAll, suggest } from "./text.js";
+import { cycleThrough, postOrder } from "./traversal.js";
+
+/** What `new FeatureGraph` takes. */
+export interface FeatureGraphOptions {
+  /** The project of the features that name none. */
+  readonly project?: string | undefined;
+  /** How many characters of each hash are kept: 16 by default, and at least 8. */
+  readonly hashTruncationLength?: number | undefined;
+}
+
+/** One feature of a graph snapshot, in Python's form. */
+export interface FeatureSnapshot {
+  readonly feature_spec: FeatureSpecJson;
+  readonly feature_schema: JsonObject;
+  readonly metaxy_feature_version: string;
+  readonly metaxy_definition_version: string;
+  readonly feature_class_path: string | null;
+  readonly project: string;
+}
+
+/** The static side of a feature class, as far as a graph needs it. */
+interface Declaration {
+  readonly spec: FeatureSpec;
+  readonly columns: ColumnSchemas | undefined;
+  readonly project: string | undefined;
+}
+
+const DEFAULT_PROJECT = "default";
+const graphOptions = options({ project: projectName.optional(), hashTruncationLength: z.int().min(8).default(16) });
+const addOptions = options({ onConflict: z.enum(["error", "ignore", "replace"]).default("error") });
+const snapshotForm = z.record(
+  z.string(),
+  z.object({
+    feature_spec: z.unknown(),
+    feature_schema: unchecked<JsonObject>(),
+    feature_class_path: z.string().nullish(),
+    project: z.string(),
+  }),
+);
+
+interface Scopes {
+  readonly scoped: AsyncLocalStorage<FeatureGraph>;
+  global?: FeatureGraph;
+}
+
+// On a global symbol, because a loader may import this package twice.
+function scopes(): Scopes {
+  const symbol = Symbol.for("metaxy-ts.graph");
+  const host = globalThis as { [symbol]?: Scopes };
+  host[symbol] ??= { scoped: new AsyncLocalStorage() };
+  return host[symbol];
+}
+
+/** A set of features and the versions that follow from their definitions. It never holds a cycle. */
+export class FeatureGraph {
+  readonly hashTruncationLength: number;
+  readonly #project: string | undefined;
+  readonly #definitions = new Map<string, FeatureDefinition>();
+  readonly #keyByTable = new Map<string, string>();
+  readonly #dependedOn = new Set<string>();
+  readonly #fieldVersions = new Map<string, ReadonlyMap<string, string>>();
+  readonly #projectVersions = new Map<string, string>();
+
+  constructor(settings: FeatureGraphOptions = {}) {
+    const { project, hashTruncationLength } = check(graphOptions, settings, "FeatureGraph options");
+    this.#project = project;
+    this.hashTruncationLength = hashTruncationLength;
+  }
+
+  /** The graph that new feature classes join: that of the enclosing `use`, else the global one. */
+  static active(): FeatureGraph {
+    const all = scopes();
+    all.global ??= new FeatureGraph();
+    return all.scoped.getStore() ?? all.global;
+  }
+
+  /** Rebuilds a graph from `toSnapshot()` without importing any feature code. */
+  static fromSnapshot(snapshot: unknown, settings?: FeatureGraphOptions): FeatureGraph {
+    const graph = new FeatureGraph(settings);
+    for (const feature of Object.values(check(snapshotForm, snapshot, "graph snapshot", "INVALID_DEFINITION"))) {
+      const { feature_schema: featureSchema, feature_class_path: featureClassPath, project } = feature;
+      const spec = FeatureSpec.fromJSON(feature.feature_spec);
+      graph.add(new FeatureDefinition({ spec, project, featureSchema, featureClassPath }));
+    }
+    return graph;
+  }
+
+  /** Runs `work` with this graph active, across every `await` inside it. */
+  use<T>(work: () => T): T {
+    return scopes().scoped.run(this, work);
+  }
+
+  /** Adds a feature, before or after its deps. A second, different definition of a key is refused by default. */
+  add(
+    feature: Declaration | FeatureSpec | FeatureDefinition,
+    settings: { readonly onConflict?: "error" | "ignore" | "replace" } = {},
+  ): this {
+    const { onConflict } = check(addOptions, settings, "options of add");
+    const definition = this.#toDefinition(feature);
+    const { key, spec } = definition;
+    const existing = this.#definitions.get(key);
+    if (existing && onConflict !== "replace" && !givesWay(existing, definition)) {
+      if (onConflict === "ignore" || (definition.isExternal && !existing.isExternal)) return this;
+      throw new MetaxyError(
+        "DUPLICATE_FEATURE",
+        `The feature ${show(key)} is already defined differently. ` +
+          "Give one of the two another key, or define it in a graph of its own with FeatureGraph.use().",
+      );
+    }
+    this.#refuseTableClash(spec);
+    this.#refuseCycle(spec);
+    this.#definitions.set(key, definition);
+    this.#keyByTable.set(spec.tableName, key);
+    for (const dep of spec.deps) this.#dependedOn.add(dep.feature);
+    this.#projectVersions.clear();
+    if (existing) this.#fieldVersions.clear();
+    return this;
+  }
+
+  remove(feature: FeatureRef): void {
+    const { key, spec } = this.get(feature);
+    this.#definitions.delete(key);
+    this.#keyByTable.delete(spec.tableName);
+    this.#projectVersions.clear();
+    this.#fieldVersions.clear();
+  }
+
+  has(feature: FeatureRef): boolean {
+    return this.#definitions.has(keyOf(feature));
+  }
+
+  get(feature: FeatureRef): FeatureDefinition {
+    const key = keyOf(feature);
+    const definition = this.#definitions.get(key);
+    if (definition) return definition;
+    const remedy = didYouMean(key, this.#definitions.keys()) || " Import its class, or add it to the graph in use.";
+    throw new MetaxyError("UNKNOWN_FEATURE", `The feature ${show(key)} is not in the graph.${remedy}`);
+  }
+
+  /** Keys in the order added: of the given projects, else of the graph's own project, else all. */
+  listFeatures(settings: { readonly projects?: readonly string[]; readonly onlyCurrentProject?: boolean } = {}): string[] {
+    const current = this.#project === undefined ? undefined : [this.#project];
+    const projects = settings.onlyCurrentProject === false ? undefined : (settings.projects ?? current);
+    return [...this.#definitions.values()].filter((it) => projects?.includes(it.project) ?? true).map((it) => it.key);
+  }
+
+  /** Keys with deps before their dependents, or after them if `descending`. */
+  topologicalSort(features?: Iterable<FeatureRef>, settings: { readonly descending?: boolean } = {}): string[] {
+    const keys = new Set(features ? [...features].map((feature) => this.get(feature).key) : this.#definitions.keys());
+    const within = (candidates: Iterable<string>): string[] => [...candidates].filter((key) => keys.has(key)).sort(compareText);
+    const order = postOrder(within(keys), (key) => within(this.#depKeys(key)));
+    return settings.descending ? order.reverse() : order;
+  }
+
+  /** Everything that depends on `sources`, directly or not, parents first. */
+  getDownstreamFeatures(sources: Iterable<FeatureRef>): string[] {
+    const sourceKeys = new Set([...sources].map((source) => this.get(source).key));
+    const affected = new Set(sourceKeys);
+    for (const key of this.topologicalSort()) {
+      if (this.#depKeys(key).some((dep) => affected.has(dep))) affected.add(key);
+    }
+    return [...affected].filter((key) => !sourceKeys.has(key));
+  }
+
+  /** The upstream fields that a field is computed from. */
+  parentFields(feature: FeatureRef, field: string): QualifiedField[] {
+    const { spec } = this.get(feature);
+    const found = spec.fields.find(({ key }) => key === field);
+    if (found) return parentFields(spec, found, (dep) => this.#dependency(spec.key, dep).spec);
+    const known = spec.fields.map(({ key }) => key);
+    throw new MetaxyError("INVALID_ARGUMENT", `${show(spec.key)} has no field ${show(field)}.${suggest(field, known)}`);
+  }
+
+  /** Each field's version, which covers its code version and those of everything upstream of it. */
+  fieldVersions(feature: FeatureRef): Record<string, string> {
+    const { key } = this.get(feature);
+    const unversioned = (keys: readonly string[]): string[] => keys.filter((it) => !this.#fieldVersions.has(it));
+    const depsOf = (dependent: string): string[] =>
+      unversioned(this.#depKeys(dependent)).map((dep) => this.#dependency(dependent, dep).key);
+    for (const next of postOrder(unversioned([key]), depsOf)) this.#fieldVersions.set(next, this.#versionFields(next));
+    return Object.fromEntries(present(this.#fieldVersions.get(key)));
+  }
+
+  /** The version that a feature's rows are stored under. */
+  featureVersion(feature: FeatureRef): string {
+    return hashByField(Object.entries(this.fieldVersions(feature)), this.hashTruncationLength);
+  }
+
+  /** A hash of the feature's own code versions, without those upstream. */
+  codeVersion(feature: FeatureRef): string {
+    const codeVersions = this.get(feature).spec.fields.map((field) => [field.key, field.codeVersion] as const);
+    return hashByField(codeVersions, this.hashTruncationLength);
+  }
+
+  /** A hash of everything in the feature's spec. */
+  specVersion(feature: FeatureRef): string {
+    return specVersion(this.get(feature).spec, this.hashTruncationLength);
+  }
+
+  /** A hash of the feature's spec and column schema. */
+  definitionVersion(feature: FeatureRef): string {
+    return definitionVersion(this.get(feature), this.hashTruncationLength);
+  }
+
+  /** The project that the graph was made for, else the one project that its own features share. */
+  get project(): string {
+    if (this.#project !== undefined) return this.#project;
+    const projects = [...new Set(this.#ownDefinitions().map((definition) => definition.project))];
+    if (projects.length <= 1) return projects[0] ?? DEFAULT_PROJECT;
+    throw new MetaxyError(
+      "INVALID_ARGUMENT",
+      `The graph holds features of the projects ${showAll(projects)}. Name one: new FeatureGraph({ project }).`,
+    );
+  }
+
+  /** A hash of every definition in a project. */
+  projectVersion(project: string = this.project): string {
+    const version =
+      this.#projectVersions.get(project) ?? projectVersion(this.#ownDefinitions(project), this.hashTruncationLength);
+    this.#projectVersions.set(project, version);
+    return version;
+  }
+
+  /** @internal The project version that a written row is stamped with. */
+  projectVersionFor(feature: FeatureRef): string {
+    return this.projectVersion(this.#project ?? this.get(feature).project);
+  }
+
+  /** The definitions and versions of one project, or of all, as plain JSON. External features are left out. */
+  toSnapshot(project?: string): Record<string, FeatureSnapshot> {
+    return Object.fromEntries(
+      this.#ownDefinitions(project).map((definition) => [
+        definition.key,
+        {
+          feature_spec: definition.spec.toJSON(),
+          feature_schema: definition.featureSchema,
+          metaxy_feature_version: this.featureVersion(definition),
+          metaxy_definition_version: this.definitionVersion(definition),
+          feature_class_path: definition.featureClassPath,
+          project: definition.project,
+        },
+      ]),
+    );
+  }
+
+  #toDefinition(feature: Declaration | FeatureSpec | FeatureDefinition): FeatureDefinition {
+    const project = this.#project ?? DEFAULT_PROJECT;
+    if (typeof feature === "function" && "spec" in feature) {
+      const declaration: Declaration = feature;
+      const { spec, columns } = declaration;
+      return new FeatureDefinition({ spec, columns, project: declaration.project ?? project });
+    }
+    if (feature instanceof Object && "isExternal" in feature) return feature;
+    if (feature instanceof Object && "tableName" in feature) return new FeatureDefinition({ spec: feature, project });
+    throw new MetaxyError(
+      "INVALID_ARGUMENT",
+      `Cannot add ${show(feature)} to a graph. Pass a feature class, a FeatureSpec or a FeatureDefinition.`,
+    );
+  }
+
+  #refuseTableClash({ key, tableName }: FeatureSpec): void {
+    const owner = this.#keyByTable.get(tableName) ?? key;
+    if (owner === key) return;
+    throw new MetaxyError(
+      "DUPLICATE_FEATURE",
+      `The features ${show(owner)} and ${show(key)} would share the table ${show(tableName)}. Rename one.`,
+    );
+  }
+
+  #refuseCycle(spec: FeatureSpec): void {
+    const depKeys = spec.deps.map((dep) => dep.feature);
+    if (!this.#dependedOn.has(spec.key) && !depKeys.includes(spec.key)) return;
+    const cycle = cycleThrough(spec.key, (key) => (key === spec.key ? depKeys : this.#depKeys(key)));
+    if (!cycle) return;
+    throw new MetaxyError("DEPENDENCY_CYCLE", `Features depend on each other: ${cycle.join(" → ")}. Remove one of these deps.`);
+  }
+
+  #ownDefinitions(project?: string): FeatureDefinition[] {
+    return [...this.#definitions.values()].filter((it) => !it.isExternal && it.project === (project ?? it.project));
+  }
+
+  #depKeys(key: string): string[] {
+    return this.#definitions.get(key)?.spec.deps.map((dep) => dep.feature) ?? [];
+  }
+
+  #dependency(dependent: string, key: string): FeatureDefinition {
+    const definition = this.#definitions.get(key);
+    if (definition) return definition;
+    const others = [...this.#definitions.keys()].filter((other) => other !== dependent);
+    const remedy = didYouMean(key, others) || " Import its class, or add it to the graph.";
+    throw new MetaxyError("MISSING_DEPENDENCY", `${show(dependent)} depends on ${show(key)}, which is not in the graph.${remedy}`);
+  }
+
+  #versionFields(feature: string): Map<string, string> {
+    const definition = this.get(feature);
+    const versionOf = (parent: QualifiedField): string => present(this.#fieldVersions.get(parent.feature)?.get(parent.field));
+    const computed = (field: string, codeVersion: string): string =>
+      hashPieces(
+        [qualifiedName({ feature, field }), codeVersion, ...this.parentFields(feature, field).map(versionOf)],
+        this.hashTruncationLength,
+      );
+    return new Map(
+      definition.spec.fields.map(({ key, codeVersion }) => [key, definition.pinnedFieldVersion(key) ?? computed(key, codeVersion)]),
+    );
+  }
+}
+
+function givesWay(existing: FeatureDefinition, incoming: FeatureDefinition): boolean {
+  if (existing.isExternal !== incoming.isExternal) return existing.isExternal;
+  if (existing.featureClassPath !== null && existing.featureClassPath === incoming.featureClassPath) return true;
+  return existing.saysTheSameAs(incoming);
+}

@@ -1,0 +1,50 @@
+/** Works out which upstream fields each field is computed from. */
+import { MetaxyError } from "./errors.js";
+import { ALL_FIELDS, type FieldSpec } from "./field-spec.js";
+import type { FeatureSpec } from "./spec.js";
+import { show, sortedBy, suggest } from "./text.js";
+
+/** A field of a given feature. */
+export interface QualifiedField {
+  readonly feature: string;
+  readonly field: string;
+}
+
+export function qualifiedName({ feature, field }: QualifiedField): string {
+  return `${feature}.${field}`;
+}
+
+/** The parents of `field`, in the order in which they are hashed. */
+export function parentFields(spec: FeatureSpec, field: FieldSpec, specOf: (key: string) => FeatureSpec): QualifiedField[] {
+  if (spec.isRoot) return [];
+  const refuse = (problem: string): MetaxyError =>
+    new MetaxyError("INVALID_DEFINITION", `The field ${show(field.key)} of ${show(spec.key)} ${problem}`);
+  const fieldsOf = (feature: string): string[] => specOf(feature).fields.map(({ key }) => key);
+  const parents = new Map<string, QualifiedField>();
+  const addParents = (feature: string, fields: readonly string[]): void => {
+    for (const name of fields) parents.set(qualifiedName({ feature, field: name }), { feature, field: name });
+  };
+  const depKeys = spec.deps.map((dep) => dep.feature);
+
+  if (field.deps === ALL_FIELDS) {
+    for (const feature of depKeys) addParents(feature, fieldsOf(feature));
+  } else if (field.deps.length === 0) {
+    for (const dep of spec.deps) addParents(dep.feature, dep.fieldsMapping.resolve(field.key, fieldsOf(dep.feature)));
+  } else {
+    for (const { feature, fields } of field.deps) {
+      if (!depKeys.includes(feature)) {
+        throw refuse(`depends on ${show(feature)}, which is not among the feature's deps.${suggest(feature, depKeys)}`);
+      }
+      const known = fieldsOf(feature);
+      const unknown = fields === ALL_FIELDS ? undefined : fields.find((name) => !known.includes(name));
+      if (unknown !== undefined) {
+        throw refuse(`depends on ${show(unknown)}, which is not a field of ${show(feature)}.${suggest(unknown, known)}`);
+      }
+      addParents(feature, fields === ALL_FIELDS ? known : fields);
+    }
+  }
+  if (parents.size === 0) {
+    throw refuse("depends on no upstream field. List its deps, or change a dep's fieldsMapping.");
+  }
+  return sortedBy(parents.values(), qualifiedName);
+}

@@ -1,0 +1,148 @@
+/** Typed expressions over a plan's columns. They are data; a dialect spells them. */
+import { BOOLEAN, type Column, type DataType, INTEGER, NULL, sameType, TEXT, widen } from "../model/data-type.js";
+import { present } from "../model/errors.js";
+
+/** A constant. A timestamp is its microseconds. */
+export type Value = string | number | bigint | boolean | Uint8Array;
+
+export const HASH_ALGORITHMS = ["xxhash32", "xxhash64", "md5", "sha256"] as const;
+/** The hash function of sample versions. */
+export type HashAlgorithm = (typeof HASH_ALGORITHMS)[number];
+
+export interface HashSettings {
+  readonly algorithm: HashAlgorithm;
+  readonly length: number;
+}
+
+export type Comparison = "=" | "<>" | "<" | "<=" | ">" | ">=";
+export type Arithmetic = "+" | "-" | "*" | "/" | "%";
+type Logic = "and" | "or" | "not" | "is_null" | "differs" | "same" | "like" | "ilike";
+type Aggregate = "count" | "count_distinct" | "min" | "max" | "any_true";
+export type Operator = Comparison | Arithmetic | Logic | Aggregate | "coalesce" | "if" | "concat";
+
+/** Functions of the rows that share a partition. */
+export type WindowFunction = "row_number" | "next";
+
+export interface Ordering {
+  readonly by: Expr;
+  readonly descending?: boolean;
+}
+
+export type Expr = { readonly type: DataType } & (
+  | { readonly kind: "column"; readonly name: string }
+  | { readonly kind: "literal"; readonly value: Value | null }
+  | { readonly kind: "call"; readonly operator: Operator; readonly args: readonly Expr[] }
+  | { readonly kind: "in"; readonly args: readonly [Expr]; readonly values: readonly Value[] }
+  | { readonly kind: "field"; readonly args: readonly [Expr]; readonly name: string }
+  | { readonly kind: "struct"; readonly args: readonly Expr[] }
+  | { readonly kind: "cast"; readonly args: readonly [Expr] }
+  | { readonly kind: "hash"; readonly args: readonly [Expr]; readonly settings: HashSettings }
+  /** An aggregate: the first argument's values joined with "|", in the order of the others. */
+  | { readonly kind: "join_ordered"; readonly args: readonly Expr[] }
+  | {
+      readonly kind: "window";
+      readonly name: WindowFunction;
+      readonly args: readonly Expr[];
+      readonly partition: readonly Expr[];
+      readonly order: readonly Ordering[];
+    }
+);
+
+export const ref = ({ name, type }: Column): Expr => ({ kind: "column", name, type });
+export const literal = (value: Value | null, type: DataType): Expr => ({ kind: "literal", value, type });
+export const text = (value: string | null): Expr => literal(value, TEXT);
+export const integer = (value: number | null): Expr => literal(value, INTEGER);
+
+export const TRUE = literal(true, BOOLEAN);
+export const FALSE = literal(false, BOOLEAN);
+
+export function call(operator: Operator, type: DataType, ...args: readonly Expr[]): Expr {
+  return { kind: "call", operator, type, args };
+}
+
+export const isLiteral = (expr: Expr, value: Value | null): boolean => expr.kind === "literal" && expr.value === value;
+
+function connect(operator: "and" | "or", conditions: readonly Expr[]): Expr {
+  const neutral = operator === "and";
+  const args = conditions
+    .flatMap((it) => (it.kind === "call" && it.operator === operator ? it.args : [it]))
+    .filter((it) => !isLiteral(it, neutral));
+  if (args.some((it) => isLiteral(it, !neutral))) return literal(!neutral, BOOLEAN);
+  return args.length > 1 ? { kind: "call", operator, type: BOOLEAN, args } : (args[0] ?? literal(neutral, BOOLEAN));
+}
+
+export const and = (conditions: readonly Expr[]): Expr => connect("and", conditions);
+export const or = (conditions: readonly Expr[]): Expr => connect("or", conditions);
+export const not = (condition: Expr): Expr => call("not", BOOLEAN, condition);
+export const isNull = (operand: Expr): Expr => call("is_null", BOOLEAN, operand);
+export const notNull = (operand: Expr): Expr => not(isNull(operand));
+export const isTrue = (condition: Expr): Expr => coalesce(condition, FALSE);
+export const countRows = (): Expr => call("count", INTEGER);
+
+export function compare(operator: Comparison | "differs" | "same", left: Expr, right: Expr): Expr {
+  const typed = (side: Expr, other: Expr): Expr => (side.type.kind === "null" ? cast(side, other.type) : side);
+  return call(operator, BOOLEAN, typed(left, right), typed(right, left));
+}
+
+function unify(values: readonly Expr[]): Expr[] {
+  const type = values.reduce((all, value) => present(widen(all, value.type)), NULL);
+  return values.map((value) => cast(value, type));
+}
+
+export function coalesce(...values: readonly Expr[]): Expr {
+  const all = unify(values);
+  const args = all.filter((value) => !isLiteral(value, null));
+  return args.length > 1 ? call("coalesce", present(args[0]).type, ...args) : present(args[0] ?? all[0]);
+}
+
+export function choose(condition: Expr, then: Expr, otherwise: Expr): Expr {
+  const branches = unify([then, otherwise]);
+  return call("if", present(branches[0]).type, condition, ...branches);
+}
+
+/** To a wider type, or to text. A struct's fields are matched by name, and missing ones are null. */
+export function cast(operand: Expr, type: DataType): Expr {
+  if (sameType(operand.type, type)) return { ...operand, type };
+  return operand.type.kind === "null" ? literal(null, type) : { kind: "cast", args: [operand], type };
+}
+
+/** An entry of a struct or a map; null if there is none. */
+export function field(of: Expr, name: string): Expr {
+  if (of.type.kind === "map") return { kind: "field", args: [of], name, type: of.type.item };
+  const found = of.type.kind === "struct" ? of.type.fields.find((it) => it.name === name) : undefined;
+  if (!found || isLiteral(of, null)) return literal(null, found?.type ?? NULL);
+  return { kind: "field", args: [of], name, type: found.type };
+}
+
+export function struct(entries: readonly (readonly [string, Expr])[]): Expr {
+  const fields = entries.map(([name, value]) => ({ name, type: value.type, nullable: false }));
+  return { kind: "struct", args: entries.map(([, value]) => value), type: { kind: "struct", fields } };
+}
+
+/** The hash of the pieces joined with "|"; null if any piece is. */
+export function hashOf(pieces: readonly (Expr | string)[], settings: HashSettings): Expr {
+  const args: Expr[] = [];
+  let constant = "";
+  for (const [index, piece] of pieces.entries()) {
+    if (index > 0) constant += "|";
+    if (typeof piece === "string") constant += piece;
+    else {
+      args.push(...(constant ? [text(constant)] : []), cast(piece, TEXT));
+      constant = "";
+    }
+  }
+  if (constant) args.push(text(constant));
+  const joined = args.length === 1 ? present(args[0]) : call("concat", TEXT, ...args);
+  return { kind: "hash", args: [joined], settings, type: TEXT };
+}
+
+export function conjunctsOf(condition: Expr): readonly Expr[] {
+  if (isLiteral(condition, true)) return [];
+  return condition.kind === "call" && condition.operator === "and" ? condition.args : [condition];
+}
+
+/** The columns that an expression without windows reads. */
+export function columnsIn(expr: Expr): string[] {
+  if (expr.kind === "column") return [expr.name];
+  return expr.kind === "literal" ? [] : expr.args.flatMap(columnsIn);
+}

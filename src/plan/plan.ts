@@ -1,0 +1,160 @@
+/**
+ * Relational plans as immutable data. The constructors fold away whatever is known to be empty,
+ * so a question about no rows never reaches an engine.
+ */
+import { type Column, describeType, findColumn, namesOf, widen } from "../model/data-type.js";
+import { MetaxyError, present } from "../model/errors.js";
+import { show, suggest } from "../model/text.js";
+import { cast, type Expr, isLiteral, literal, type Ordering, ref } from "./expr.js";
+
+export type Named = readonly [name: string, value: Expr];
+
+/** `semi` and `anti` keep the left rows that have, or lack, a match. */
+export type JoinType = "inner" | "left" | "full" | "semi" | "anti";
+
+export interface JoinKey {
+  readonly left: Column;
+  readonly right: Column;
+  readonly nullsMatch: boolean;
+}
+
+export type Plan = { readonly columns: readonly Column[] } & (
+  | { readonly kind: "empty" }
+  /** `stored` gives each column's name in the table. */
+  | { readonly kind: "table"; readonly path: readonly string[]; readonly stored: readonly string[] }
+  /** Parquet files with the same columns. `rowNumber` names a column that counts each file's rows. */
+  | { readonly kind: "files"; readonly paths: readonly string[]; readonly rowNumber?: string }
+  /** Checked SQL text, which reads the given plans under their names. `sql` takes the parameters' placeholders. */
+  | {
+      readonly kind: "query";
+      readonly sql: (placeholders: readonly string[]) => string;
+      readonly params: readonly Expr[];
+      readonly tables: readonly (readonly [string, Plan])[];
+    }
+  | { readonly kind: "filter"; readonly input: Plan; readonly condition: Expr }
+  | { readonly kind: "project"; readonly input: Plan; readonly values: readonly Named[] }
+  | { readonly kind: "aggregate"; readonly input: Plan; readonly keys: readonly Named[]; readonly values: readonly Named[] }
+  | { readonly kind: "sort"; readonly input: Plan; readonly order: readonly Ordering[] }
+  | { readonly kind: "limit"; readonly input: Plan; readonly count: number }
+  | { readonly kind: "union"; readonly inputs: readonly Plan[] }
+  | { readonly kind: "join"; readonly type: JoinType; readonly left: Plan; readonly right: Plan; readonly keys: readonly JoinKey[] }
+);
+
+export const empty = (columns: readonly Column[]): Plan => ({ kind: "empty", columns });
+export const isEmpty = (plan: Plan): boolean => plan.kind === "empty";
+export const hasColumn = (plan: Pick<Plan, "columns">, name: string): boolean => findColumn(plan.columns, name) !== undefined;
+
+const columnsOf = (values: readonly Named[]): Column[] => values.map(([name, { type }]) => ({ name, type }));
+export const keep = (columns: readonly Column[]): Named[] => columns.map((it) => [it.name, ref(it)]);
+
+export function requireColumn(columns: readonly Column[], name: string, owner = "The table"): Column {
+  const found = findColumn(columns, name);
+  if (found) return found;
+  throw new MetaxyError("UNKNOWN_COLUMN", `${owner} has no column ${show(name)}.${suggest(name, namesOf(columns))}`);
+}
+
+export function column(plan: Pick<Plan, "columns">, name: string): Expr {
+  return ref(requireColumn(plan.columns, name));
+}
+
+export function filter(input: Plan, condition: Expr): Plan {
+  if (isEmpty(input) || isLiteral(condition, true)) return input;
+  return isLiteral(condition, false) ? empty(input.columns) : { kind: "filter", input, condition, columns: input.columns };
+}
+
+export function project(input: Plan, values: readonly Named[]): Plan {
+  const columns = columnsOf(values);
+  if (isEmpty(input)) return empty(columns);
+  const unchanged =
+    values.length === input.columns.length &&
+    values.every(([name, value], index) => value.kind === "column" && value.name === name && input.columns[index]?.name === name);
+  return unchanged ? { ...input, columns } : { kind: "project", input, values, columns };
+}
+
+export function select(input: Plan, names: readonly string[]): Plan {
+  return project(input, keep([...new Set(names)].map((name) => requireColumn(input.columns, name))));
+}
+
+export function without(input: Plan, names: readonly string[]): Plan {
+  return project(input, keep(input.columns.filter(({ name }) => !names.includes(name))));
+}
+
+/** Replaces columns in place and adds the new ones at the end. */
+export function extend(input: Plan, values: readonly Named[]): Plan {
+  return project(input, [...new Map([...keep(input.columns), ...values])]);
+}
+
+export function rename(input: Plan, nameOf: (name: string) => string): Plan {
+  return project(input, input.columns.map((it) => [nameOf(it.name), ref(it)]));
+}
+
+/** Gives the plan exactly these columns; those that it lacks are null. */
+export function conform(input: Plan, columns: readonly Column[]): Plan {
+  const given = new Map(keep(input.columns));
+  return project(input, columns.map(({ name, type }) => [name, cast(given.get(name) ?? literal(null, type), type)]));
+}
+
+export function aggregate(input: Plan, keys: readonly Named[], values: readonly Named[]): Plan {
+  const columns = columnsOf([...keys, ...values]);
+  return isEmpty(input) && keys.length > 0 ? empty(columns) : { kind: "aggregate", input, keys, values, columns };
+}
+
+export function distinct(input: Plan, names: readonly string[] = namesOf(input.columns)): Plan {
+  return aggregate(input, keep(select(input, names).columns), []);
+}
+
+export function sort(input: Plan, names: readonly string[]): Plan {
+  const order = names.map((name) => ({ by: column(input, name) }));
+  return isEmpty(input) ? input : { kind: "sort", input, order, columns: input.columns };
+}
+
+export function limit(input: Plan, count: number): Plan {
+  return isEmpty(input) || count === 0 ? empty(input.columns) : { kind: "limit", input, count, columns: input.columns };
+}
+
+/** The rows of all inputs, whose columns are matched by name and widened. */
+export function union(plans: readonly Plan[]): Plan {
+  const merged = new Map<string, Column>();
+  for (const { name, type } of plans.flatMap((plan) => plan.columns)) {
+    merged.set(name, { name, type: present(widen(merged.get(name)?.type ?? type, type)) });
+  }
+  const columns = [...merged.values()];
+  const inputs = plans.filter((plan) => !isEmpty(plan)).map((plan) => conform(plan, columns));
+  return inputs.length > 1 ? { kind: "union", inputs, columns } : (inputs[0] ?? empty(columns));
+}
+
+function joinKey(left: Column, right: Column, nullsMatch: boolean): JoinKey {
+  if (widen(left.type, right.type)) return { left, right, nullsMatch };
+  throw new MetaxyError(
+    "SCHEMA_MISMATCH",
+    `Cannot match rows on ${show(left.name)}: it is ${describeType(left.type)} on one side and ` +
+      `${describeType(right.type)} on the other. Give the column one type in every feature.`,
+  );
+}
+
+/** Joins on pairs of columns. Unless only the left is kept, the two sides must share no column name. */
+export function join(
+  type: JoinType,
+  left: Plan,
+  right: Plan,
+  pairs: readonly (readonly [string, string])[],
+  nullsMatch = false,
+): Plan {
+  const keys = pairs.map(([a, b]) => joinKey(requireColumn(left.columns, a), requireColumn(right.columns, b), nullsMatch));
+  const columns = type === "semi" || type === "anti" ? left.columns : [...left.columns, ...right.columns];
+  if (isEmpty(right)) return type === "inner" || type === "semi" ? empty(columns) : conform(left, columns);
+  if (isEmpty(left)) return type === "full" ? conform(right, columns) : empty(columns);
+  return { kind: "join", type, left, right, keys, columns };
+}
+
+/** The rows of `input` whose values in the named columns are, or are not, those of a row of `keys`. */
+export function match(type: "semi" | "anti", input: Plan, keys: Plan, names: readonly string[], nullsMatch = false): Plan {
+  return join(type, input, select(keys, names), names.map((name) => [name, name]), nullsMatch);
+}
+
+export function inputsOf(plan: Plan): readonly Plan[] {
+  if (plan.kind === "join") return [plan.left, plan.right];
+  if (plan.kind === "union") return plan.inputs;
+  if (plan.kind === "query") return plan.tables.map(([, table]) => table);
+  return "input" in plan ? [plan.input] : [];
+}

@@ -32,7 +32,12 @@ export function describeIssue(error: z.core.$ZodError): { readonly path: string;
 }
 
 /** Parses `value`, or throws "Invalid <subject> at <path>: <problem>". */
-export function check<T>(schema: z.ZodType<T>, value: unknown, subject: string, code: ErrorCode = "INVALID_ARGUMENT"): T {
+export function check<T>(
+  schema: z.ZodType<T>,
+  value: unknown,
+  subject: string,
+  code: ErrorCode = "INVALID_ARGUMENT",
+): T {
   const result = schema.safeParse(value);
   if (result.success) return result.data;
   const { path, problem } = describeIssue(result.error);

@@ -127,7 +127,9 @@ function typeOf(schema: Schema, enclosing: readonly Schema[]): DataType {
     case "transform":
       throw new Unstorable("the result of a transform has no known type. Add one, as in .pipe(z.string()).");
     default:
-      throw new Unstorable(`z.${def.type}() cannot be stored. Use text, numbers, dates, bytes, arrays, objects or records.`);
+      throw new Unstorable(
+        `z.${def.type}() cannot be stored. Use text, numbers, dates, bytes, arrays, objects or records.`,
+      );
   }
 }
 

@@ -75,20 +75,28 @@ export type RowInput<F> = Flatten<ShapeOf<F>["input"] & SystemInput<F>>;
 
 /** A sample of a root feature: its IDs, its field versions, and any of its columns. */
 export type Sample<F> = Flatten<
-  Pick<ShapeOf<F>["input"], ShapeOf<F>["id"] & keyof ShapeOf<F>["input"]> & Partial<ShapeOf<F>["input"]> & SystemInput<F>
+  Pick<ShapeOf<F>["input"], ShapeOf<F>["id"] & keyof ShapeOf<F>["input"]> &
+    Partial<ShapeOf<F>["input"]> &
+    SystemInput<F>
 >;
 
 /** A row of `new` or `stale`: the joined upstream columns, and the versions to write back. */
 export type UpstreamRow<F> = Flatten<ShapeOf<F>["upstream"] & VersionColumns<F>>;
 
 type FeatureOf<Dep> = Dep extends { readonly feature: infer Feature } ? Feature : Dep;
-type NewName<Dep, Name> = Name extends keyof Get<Dep, "rename", unknown> ? Get<Dep, "rename", unknown>[Name] & string : Name;
+type NewName<Dep, Name> = Name extends keyof Get<Dep, "rename", unknown>
+  ? Get<Dep, "rename", unknown>[Name] & string
+  : Name;
 type ColumnsOf<Dep> = ShapeOf<FeatureOf<Dep>>["output"];
 type Renamed<Dep> = { [Name in keyof ColumnsOf<Dep> as NewName<Dep, Name> & string]: ColumnsOf<Dep>[Name] };
 type RenamedIds<Dep> = NewName<Dep, ShapeOf<FeatureOf<Dep>>["id"]>;
 type On<Dep> = Get<Dep, "lineage", unknown> extends LineageRelationship<LineageKind, infer Name> ? Name : never;
 type IsAggregation<Dep> = Get<Dep, "lineage", unknown> extends LineageRelationship<"aggregation"> ? true : false;
-type JoinColumns<Dep, Id> = [On<Dep>] extends [never] ? (IsAggregation<Dep> extends true ? Id : RenamedIds<Dep>) : On<Dep>;
+type JoinColumns<Dep, Id> = [On<Dep>] extends [never]
+  ? IsAggregation<Dep> extends true
+    ? Id
+    : RenamedIds<Dep>
+  : On<Dep>;
 type KeptColumns<Dep, Id> =
   Get<Dep, "select", null> extends readonly (infer Name)[]
     ? Name | JoinColumns<Dep, Id> | ([On<Dep>] extends [never] ? RenamedIds<Dep> : never)
@@ -126,7 +134,10 @@ export interface ShapeOfConfig<Config extends FeatureConfig> {
 /** A literal must be one of `Known`; a plain `string` is checked at run time instead. */
 type Among<Given, Known> = string extends Given ? string : Known;
 type NoOtherKeys<Given, Known> = { readonly [Key in Exclude<keyof Given, keyof Known>]: never };
-type MappingNames<Dep> = NonNullable<NonNullable<Get<Dep, "fieldsMapping", FieldsMapping>>["~names" & keyof NonNullable<Get<Dep, "fieldsMapping", FieldsMapping>>]>;
+type MappingNames<Dep> = NonNullable<
+  NonNullable<Get<Dep, "fieldsMapping", FieldsMapping>>["~names" &
+    keyof NonNullable<Get<Dep, "fieldsMapping", FieldsMapping>>]
+>;
 
 type CheckedDep<Dep, Field> = Dep extends { readonly feature: infer Feature }
   ? NoOtherKeys<Dep, FeatureDepInput> & {
@@ -143,12 +154,17 @@ type CheckedDep<Dep, Field> = Dep extends { readonly feature: infer Feature }
 
 type CheckedFieldDep<Dep> = {
   readonly feature: unknown;
-  readonly fields?: readonly (Among<Item<Get<Dep, "fields">>, ShapeOf<FeatureOf<Dep>>["field"]> | readonly string[])[] | AllFields;
+  readonly fields?:
+    | readonly (Among<Item<Get<Dep, "fields">>, ShapeOf<FeatureOf<Dep>>["field"]> | readonly string[])[]
+    | AllFields;
 };
-type CheckedFieldDeps<Deps> = Deps extends string ? Deps : { readonly [Index in keyof Deps]: CheckedFieldDep<Deps[Index]> };
+type CheckedFieldDeps<Deps> = Deps extends string
+  ? Deps
+  : { readonly [Index in keyof Deps]: CheckedFieldDep<Deps[Index]> };
 type CheckedField<Field> = Field extends string
   ? string
-  : NoOtherKeys<Field, FieldInput> & Omit<FieldInput, "deps"> & { readonly deps?: CheckedFieldDeps<Get<Field, "deps">> };
+  : NoOtherKeys<Field, FieldInput> &
+      Omit<FieldInput, "deps"> & { readonly deps?: CheckedFieldDeps<Get<Field, "deps">> };
 type CheckedFields<Fields> = { readonly [Index in keyof Fields]: CheckedField<Fields[Index]> };
 type CheckedDeps<Deps, Field> = { readonly [Index in keyof Deps]: CheckedDep<Deps[Index], Field> };
 

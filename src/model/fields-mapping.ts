@@ -42,7 +42,11 @@ export class FieldsMapping<Own extends string = string, Upstream extends string 
     } = {},
   ): FieldsMapping<never, NoInfer<Upstream>> {
     const { matchSuffix, excludeFields } = check(defaultOptions, settings, "fields mapping", "INVALID_DEFINITION");
-    return new FieldsMapping({ type: "default", match_suffix: matchSuffix, exclude_fields: excludeFields.map(fieldKey) });
+    return new FieldsMapping({
+      type: "default",
+      match_suffix: matchSuffix,
+      exclude_fields: excludeFields.map(fieldKey),
+    });
   }
 
   /** Exactly the listed upstream fields. A field that is not listed takes nothing from this dep. */

@@ -150,7 +150,9 @@ export class FeatureGraph {
   }
 
   /** Keys in the order added: of the given projects, else of the graph's own project, else all. */
-  listFeatures(settings: { readonly projects?: readonly string[]; readonly onlyCurrentProject?: boolean } = {}): string[] {
+  listFeatures(
+    settings: { readonly projects?: readonly string[]; readonly onlyCurrentProject?: boolean } = {},
+  ): string[] {
     const current = this.#project === undefined ? undefined : [this.#project];
     const projects = settings.onlyCurrentProject === false ? undefined : (settings.projects ?? current);
     return [...this.#definitions.values()].filter((it) => projects?.includes(it.project) ?? true).map((it) => it.key);
@@ -159,7 +161,8 @@ export class FeatureGraph {
   /** Keys with deps before their dependents, or after them if `descending`. */
   topologicalSort(features?: Iterable<FeatureRef>, settings: { readonly descending?: boolean } = {}): string[] {
     const keys = new Set(features ? [...features].map((feature) => this.get(feature).key) : this.#definitions.keys());
-    const within = (candidates: Iterable<string>): string[] => [...candidates].filter((key) => keys.has(key)).sort(compareText);
+    const within = (candidates: Iterable<string>): string[] =>
+      [...candidates].filter((key) => keys.has(key)).sort(compareText);
     const order = postOrder(within(keys), (key) => within(this.#depKeys(key)));
     return settings.descending ? order.reverse() : order;
   }
@@ -284,7 +287,10 @@ export class FeatureGraph {
     if (!this.#dependedOn.has(spec.key) && !depKeys.includes(spec.key)) return;
     const cycle = cycleThrough(spec.key, (key) => (key === spec.key ? depKeys : this.#depKeys(key)));
     if (!cycle) return;
-    throw new MetaxyError("DEPENDENCY_CYCLE", `Features depend on each other: ${cycle.join(" → ")}. Remove one of these deps.`);
+    throw new MetaxyError(
+      "DEPENDENCY_CYCLE",
+      `Features depend on each other: ${cycle.join(" → ")}. Remove one of these deps.`,
+    );
   }
 
   #ownDefinitions(project?: string): FeatureDefinition[] {
@@ -300,19 +306,26 @@ export class FeatureGraph {
     if (definition) return definition;
     const others = [...this.#definitions.keys()].filter((other) => other !== dependent);
     const remedy = didYouMean(key, others) || " Import its class, or add it to the graph.";
-    throw new MetaxyError("MISSING_DEPENDENCY", `${show(dependent)} depends on ${show(key)}, which is not in the graph.${remedy}`);
+    throw new MetaxyError(
+      "MISSING_DEPENDENCY",
+      `${show(dependent)} depends on ${show(key)}, which is not in the graph.${remedy}`,
+    );
   }
 
   #versionFields(feature: string): Map<string, string> {
     const definition = this.get(feature);
-    const versionOf = (parent: QualifiedField): string => present(this.#fieldVersions.get(parent.feature)?.get(parent.field));
+    const versionOf = (parent: QualifiedField): string =>
+      present(this.#fieldVersions.get(parent.feature)?.get(parent.field));
     const computed = (field: string, codeVersion: string): string =>
       hashPieces(
         [qualifiedName({ feature, field }), codeVersion, ...this.parentFields(feature, field).map(versionOf)],
         this.hashTruncationLength,
       );
     return new Map(
-      definition.spec.fields.map(({ key, codeVersion }) => [key, definition.pinnedFieldVersion(key) ?? computed(key, codeVersion)]),
+      definition.spec.fields.map(({ key, codeVersion }) => [
+        key,
+        definition.pinnedFieldVersion(key) ?? computed(key, codeVersion),
+      ]),
     );
   }
 }

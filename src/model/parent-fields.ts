@@ -15,7 +15,11 @@ export function qualifiedName({ feature, field }: QualifiedField): string {
 }
 
 /** The parents of `field`, in the order in which they are hashed. */
-export function parentFields(spec: FeatureSpec, field: FieldSpec, specOf: (key: string) => FeatureSpec): QualifiedField[] {
+export function parentFields(
+  spec: FeatureSpec,
+  field: FieldSpec,
+  specOf: (key: string) => FeatureSpec,
+): QualifiedField[] {
   if (spec.isRoot) return [];
   const refuse = (problem: string): MetaxyError =>
     new MetaxyError("INVALID_DEFINITION", `The field ${show(field.key)} of ${show(spec.key)} ${problem}`);
@@ -38,7 +42,9 @@ export function parentFields(spec: FeatureSpec, field: FieldSpec, specOf: (key: 
       const known = fieldsOf(feature);
       const unknown = fields === ALL_FIELDS ? undefined : fields.find((name) => !known.includes(name));
       if (unknown !== undefined) {
-        throw refuse(`depends on ${show(unknown)}, which is not a field of ${show(feature)}.${suggest(unknown, known)}`);
+        throw refuse(
+          `depends on ${show(unknown)}, which is not a field of ${show(feature)}.${suggest(unknown, known)}`,
+        );
       }
       addParents(feature, fields === ALL_FIELDS ? known : fields);
     }

@@ -10,7 +10,14 @@ import {
   type FeatureDepJson,
   parseDep,
 } from "./feature-dep.js";
-import { type FieldInput, type FieldSpec, type FieldSpecJson, fieldFromJson, fieldToJson, parseField } from "./field-spec.js";
+import {
+  type FieldInput,
+  type FieldSpec,
+  type FieldSpecJson,
+  fieldFromJson,
+  fieldToJson,
+  parseField,
+} from "./field-spec.js";
 import {
   columnSuffix,
   type FeatureRef,

@@ -13,10 +13,19 @@ export const UPDATED_AT = "metaxy_updated_at";
 export const DELETED_AT = "metaxy_deleted_at";
 export const MATERIALIZATION_ID = "metaxy_materialization_id";
 
-export const VERSION_COLUMNS: readonly string[] = [PROVENANCE, PROVENANCE_BY_FIELD, DATA_VERSION, DATA_VERSION_BY_FIELD];
+export const VERSION_COLUMNS: readonly string[] = [
+  PROVENANCE,
+  PROVENANCE_BY_FIELD,
+  DATA_VERSION,
+  DATA_VERSION_BY_FIELD,
+];
 
 /** Starts the name of every column that plans and parts use internally. */
 export const HELPER_PREFIX = "metaxy__";
+
+/** The commit that wrote a row, and the row's place within that write. Together they order a table's rows. */
+export const COMMIT = `${HELPER_PREFIX}commit`;
+export const POSITION = `${HELPER_PREFIX}position`;
 
 export function versionsType(structKeys: readonly string[]): DataType {
   return { kind: "struct", fields: structKeys.map((name) => ({ name, type: TEXT, nullable: false })) };
@@ -46,7 +55,9 @@ export function isSystemColumn(name: string): boolean {
 
 /** Whether the column holds a version per field: the feature's own, or an upstream's under its suffix. */
 export function isByFieldColumn(name: string): boolean {
-  return name === PROVENANCE_BY_FIELD || name === DATA_VERSION_BY_FIELD || name.startsWith(`${DATA_VERSION_BY_FIELD}__`);
+  return (
+    name === PROVENANCE_BY_FIELD || name === DATA_VERSION_BY_FIELD || name.startsWith(`${DATA_VERSION_BY_FIELD}__`)
+  );
 }
 
 /** Why these cannot be the names of one table's columns or one struct's fields, if they cannot. */

@@ -191,6 +191,9 @@ export class Binder {
     }
     if (members.length === 0) return FALSE;
     if (operand.type.kind === "null") return unknown;
-    return or([values.length > 0 ? { kind: "in", args: [operand], values, type: BOOLEAN } : compare("<>", operand, operand), otherwise]);
+    return or([
+      values.length > 0 ? { kind: "in", args: [operand], values, type: BOOLEAN } : compare("<>", operand, operand),
+      otherwise,
+    ]);
   }
 }

@@ -79,6 +79,20 @@ export const notNull = (operand: Expr): Expr => not(isNull(operand));
 export const isTrue = (condition: Expr): Expr => coalesce(condition, FALSE);
 export const countRows = (): Expr => call("count", INTEGER);
 
+export const least = (operand: Expr): Expr => call("min", operand.type, operand);
+export const greatest = (operand: Expr): Expr => call("max", operand.type, operand);
+export const anyTrue = (condition: Expr): Expr => call("any_true", BOOLEAN, condition);
+export const countWhere = (condition: Expr): Expr =>
+  call("count", INTEGER, choose(condition, TRUE, literal(null, BOOLEAN)));
+
+/** Whether a 64-bit integer is too large for a JavaScript number. */
+export function exceedsNumbers(operand: Expr): Expr {
+  return or([
+    compare(">", operand, integer(Number.MAX_SAFE_INTEGER)),
+    compare("<", operand, integer(Number.MIN_SAFE_INTEGER)),
+  ]);
+}
+
 export function compare(operator: Comparison | "differs" | "same", left: Expr, right: Expr): Expr {
   const typed = (side: Expr, other: Expr): Expr => (side.type.kind === "null" ? cast(side, other.type) : side);
   return call(operator, BOOLEAN, typed(left, right), typed(right, left));

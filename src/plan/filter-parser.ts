@@ -21,7 +21,11 @@ const COMPARISONS = new Map<string, Comparison>([
   ["==", "="],
   ["!=", "<>"],
 ]);
-const CONSTANTS = new Map([["TRUE", true], ["FALSE", false], ["NULL", null]]);
+const CONSTANTS = new Map([
+  ["TRUE", true],
+  ["FALSE", false],
+  ["NULL", null],
+]);
 const RESERVED = new Set(["AND", "OR", "NOT", "IS", "IN", "LIKE", "ILIKE", "BETWEEN"]);
 
 export const valueNode = (value: unknown, position = 0): Syntax => ({ kind: "value", value, position, depth: 0 });

@@ -20,9 +20,7 @@ export interface SqlTemplate {
 
 /** SQL text, a `sql` template, or `{ column: value }`, where a list means any of its values. */
 export type Filter<Row = UntypedRow> =
-  | string
-  | SqlTemplate
-  | { readonly [Name in keyof Row]?: Row[Name] | readonly Row[Name][] | null };
+  string | SqlTemplate | { readonly [Name in keyof Row]?: Row[Name] | readonly Row[Name][] | null };
 
 /** One filter, or several that must all hold. */
 export type Filters<Row = UntypedRow> = Filter<Row> | readonly Filter<Row>[];
@@ -37,7 +35,8 @@ export function isSqlTemplate(value: unknown): value is SqlTemplate {
  * @example sql`status = ${status} AND id IN ${ids}`
  */
 export function sql(texts: TemplateStringsArray, ...inserted: readonly unknown[]): SqlTemplate {
-  if (!Array.isArray(texts)) throw new MetaxyError("INVALID_FILTER", "sql is a template tag. Write sql`…`, not sql(…).");
+  if (!Array.isArray(texts))
+    throw new MetaxyError("INVALID_FILTER", "sql is a template tag. Write sql`…`, not sql(…).");
   const pieces = [texts[0] ?? ""];
   const values: unknown[] = [];
   const append = (text = ""): number => pieces.push(`${pieces.pop()}${text}`);
@@ -66,9 +65,13 @@ function fromObject(filter: Record<string, unknown>): Parsed {
 
 export function parseFilter(filter: unknown): Parsed {
   if (typeof filter === "string") return { source: filter, tree: parseExpression([filter]) };
-  if (isSqlTemplate(filter)) return { source: filter.pieces.join("?"), tree: parseExpression(filter.pieces, filter.values) };
+  if (isSqlTemplate(filter))
+    return { source: filter.pieces.join("?"), tree: parseExpression(filter.pieces, filter.values) };
   if (isPlainObject(filter)) return fromObject(filter);
-  throw new MetaxyError("INVALID_FILTER", `${show(filter)} is not a filter. Use SQL text, sql\`…\` or { column: value }.`);
+  throw new MetaxyError(
+    "INVALID_FILTER",
+    `${show(filter)} is not a filter. Use SQL text, sql\`…\` or { column: value }.`,
+  );
 }
 
 export function parseFilters(filters: unknown): Parsed[] {

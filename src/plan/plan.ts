@@ -33,16 +33,28 @@ export type Plan = { readonly columns: readonly Column[] } & (
     }
   | { readonly kind: "filter"; readonly input: Plan; readonly condition: Expr }
   | { readonly kind: "project"; readonly input: Plan; readonly values: readonly Named[] }
-  | { readonly kind: "aggregate"; readonly input: Plan; readonly keys: readonly Named[]; readonly values: readonly Named[] }
+  | {
+      readonly kind: "aggregate";
+      readonly input: Plan;
+      readonly keys: readonly Named[];
+      readonly values: readonly Named[];
+    }
   | { readonly kind: "sort"; readonly input: Plan; readonly order: readonly Ordering[] }
   | { readonly kind: "limit"; readonly input: Plan; readonly count: number }
   | { readonly kind: "union"; readonly inputs: readonly Plan[] }
-  | { readonly kind: "join"; readonly type: JoinType; readonly left: Plan; readonly right: Plan; readonly keys: readonly JoinKey[] }
+  | {
+      readonly kind: "join";
+      readonly type: JoinType;
+      readonly left: Plan;
+      readonly right: Plan;
+      readonly keys: readonly JoinKey[];
+    }
 );
 
 export const empty = (columns: readonly Column[]): Plan => ({ kind: "empty", columns });
 export const isEmpty = (plan: Plan): boolean => plan.kind === "empty";
-export const hasColumn = (plan: Pick<Plan, "columns">, name: string): boolean => findColumn(plan.columns, name) !== undefined;
+export const hasColumn = (plan: Pick<Plan, "columns">, name: string): boolean =>
+  findColumn(plan.columns, name) !== undefined;
 
 const columnsOf = (values: readonly Named[]): Column[] => values.map(([name, { type }]) => ({ name, type }));
 export const keep = (columns: readonly Column[]): Named[] => columns.map((it) => [it.name, ref(it)]);
@@ -59,7 +71,9 @@ export function column(plan: Pick<Plan, "columns">, name: string): Expr {
 
 export function filter(input: Plan, condition: Expr): Plan {
   if (isEmpty(input) || isLiteral(condition, true)) return input;
-  return isLiteral(condition, false) ? empty(input.columns) : { kind: "filter", input, condition, columns: input.columns };
+  return isLiteral(condition, false)
+    ? empty(input.columns)
+    : { kind: "filter", input, condition, columns: input.columns };
 }
 
 export function project(input: Plan, values: readonly Named[]): Plan {
@@ -67,7 +81,9 @@ export function project(input: Plan, values: readonly Named[]): Plan {
   if (isEmpty(input)) return empty(columns);
   const unchanged =
     values.length === input.columns.length &&
-    values.every(([name, value], index) => value.kind === "column" && value.name === name && input.columns[index]?.name === name);
+    values.every(
+      ([name, value], index) => value.kind === "column" && value.name === name && input.columns[index]?.name === name,
+    );
   return unchanged ? { ...input, columns } : { kind: "project", input, values, columns };
 }
 
@@ -85,13 +101,19 @@ export function extend(input: Plan, values: readonly Named[]): Plan {
 }
 
 export function rename(input: Plan, nameOf: (name: string) => string): Plan {
-  return project(input, input.columns.map((it) => [nameOf(it.name), ref(it)]));
+  return project(
+    input,
+    input.columns.map((it) => [nameOf(it.name), ref(it)]),
+  );
 }
 
 /** Gives the plan exactly these columns; those that it lacks are null. */
 export function conform(input: Plan, columns: readonly Column[]): Plan {
   const given = new Map(keep(input.columns));
-  return project(input, columns.map(({ name, type }) => [name, cast(given.get(name) ?? literal(null, type), type)]));
+  return project(
+    input,
+    columns.map(({ name, type }) => [name, cast(given.get(name) ?? literal(null, type), type)]),
+  );
 }
 
 export function aggregate(input: Plan, keys: readonly Named[], values: readonly Named[]): Plan {
@@ -140,7 +162,9 @@ export function join(
   pairs: readonly (readonly [string, string])[],
   nullsMatch = false,
 ): Plan {
-  const keys = pairs.map(([a, b]) => joinKey(requireColumn(left.columns, a), requireColumn(right.columns, b), nullsMatch));
+  const keys = pairs.map(([a, b]) =>
+    joinKey(requireColumn(left.columns, a), requireColumn(right.columns, b), nullsMatch),
+  );
   const columns = type === "semi" || type === "anti" ? left.columns : [...left.columns, ...right.columns];
   if (isEmpty(right)) return type === "inner" || type === "semi" ? empty(columns) : conform(left, columns);
   if (isEmpty(left)) return type === "full" ? conform(right, columns) : empty(columns);
@@ -148,8 +172,20 @@ export function join(
 }
 
 /** The rows of `input` whose values in the named columns are, or are not, those of a row of `keys`. */
-export function match(type: "semi" | "anti", input: Plan, keys: Plan, names: readonly string[], nullsMatch = false): Plan {
-  return join(type, input, select(keys, names), names.map((name) => [name, name]), nullsMatch);
+export function match(
+  type: "semi" | "anti",
+  input: Plan,
+  keys: Plan,
+  names: readonly string[],
+  nullsMatch = false,
+): Plan {
+  return join(
+    type,
+    input,
+    select(keys, names),
+    names.map((name) => [name, name]),
+    nullsMatch,
+  );
 }
 
 export function inputsOf(plan: Plan): readonly Plan[] {

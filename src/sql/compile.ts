@@ -29,7 +29,9 @@ class Compiler {
         return `SELECT ${columns} FROM ${plan.path.map(dialect.quote).join(".")}`;
       }
       case "files": {
-        const columns = this.#aliased(plan, ({ name }) => (name === plan.rowNumber ? dialect.fileRowNumber : dialect.quote(name)));
+        const columns = this.#aliased(plan, ({ name }) =>
+          name === plan.rowNumber ? dialect.fileRowNumber : dialect.quote(name),
+        );
         return `SELECT ${columns} FROM ${dialect.parquetFiles(plan.paths, (path) => this.#value(path, TEXT))}`;
       }
       case "query":
@@ -56,7 +58,9 @@ class Compiler {
   }
 
   #query(plan: Plan & { readonly kind: "query" }): string {
-    const tables = plan.tables.map(([name, table]) => `${this.dialect.quote(name)} AS NOT MATERIALIZED (${this.plan(table)})`);
+    const tables = plan.tables.map(
+      ([name, table]) => `${this.dialect.quote(name)} AS NOT MATERIALIZED (${this.plan(table)})`,
+    );
     const sql = plan.sql(plan.params.map((param) => this.#expr(param)));
     return `${tables.length > 0 ? `WITH ${tables.join(", ")} ` : ""}SELECT * FROM (${sql}) AS t`;
   }
@@ -71,7 +75,10 @@ class Compiler {
   #joinKey({ left, right, nullsMatch }: JoinKey): string {
     const { quote, convert, call } = this.dialect;
     const type = present(widen(left.type, right.type));
-    const sides = [convert(`l.${quote(left.name)}`, left.type, type), convert(`r.${quote(right.name)}`, right.type, type)];
+    const sides = [
+      convert(`l.${quote(left.name)}`, left.type, type),
+      convert(`r.${quote(right.name)}`, right.type, type),
+    ];
     return call(nullsMatch ? "same" : "=", sides);
   }
 
@@ -90,7 +97,8 @@ class Compiler {
   #value(value: Value, type: DataType): string {
     if (typeof value === "boolean") return String(value);
     const identity = `${type.kind}:${value}`;
-    const placeholder = this.#placeholders.get(identity) ?? this.dialect.placeholder(this.params.push({ type, value }), type);
+    const placeholder =
+      this.#placeholders.get(identity) ?? this.dialect.placeholder(this.params.push({ type, value }), type);
     this.#placeholders.set(identity, placeholder);
     return placeholder;
   }
@@ -107,7 +115,8 @@ class Compiler {
   #expr(expr: Expr): string {
     const { dialect } = this;
     if (expr.kind === "column") return `t.${dialect.quote(expr.name)}`;
-    if (expr.kind === "literal") return expr.value === null ? dialect.nullOf(expr.type) : this.#value(expr.value, expr.type);
+    if (expr.kind === "literal")
+      return expr.value === null ? dialect.nullOf(expr.type) : this.#value(expr.value, expr.type);
     if (expr.kind === "in") return this.#in(expr.args[0], expr.values);
     const args = expr.args.map((arg) => this.#expr(arg));
     const first = args[0] ?? "";

@@ -3,8 +3,7 @@ import type { HashSettings, Operator, Value } from "../plan/expr.js";
 
 /** A value that travels beside the SQL text. */
 export type Parameter =
-  | { readonly type: DataType; readonly value: Value }
-  | { readonly type: DataType; readonly values: readonly Value[] };
+  { readonly type: DataType; readonly value: Value } | { readonly type: DataType; readonly values: readonly Value[] };
 
 /** How one database spells what differs between databases. Arguments are SQL already, except names. */
 export interface Dialect {

@@ -95,7 +95,8 @@ function call(operator: Operator, args: readonly string[]): string {
   }
 }
 
-const literalPath = (path: string): string => path.replace(/[*?[]/g, "[$&]");
+/** DuckDB reads a path as a glob pattern. */
+export const literalPath = (path: string): string => path.replace(/[*?[]/g, "[$&]");
 
 export const duckdbDialect: Dialect = {
   quote,
@@ -112,6 +113,7 @@ export const duckdbDialect: Dialect = {
   },
   joinOrdered: (value, order) => `string_agg(${value}, '|' ORDER BY ${order.join(", ")})`,
   inList: (operand, list) => `(${operand} IN (SELECT unnest(${list})))`,
-  parquetFiles: (paths, bind) => `read_parquet([${paths.map(literalPath).map(bind).join(", ")}], hive_partitioning = false)`,
+  parquetFiles: (paths, bind) =>
+    `read_parquet([${paths.map(literalPath).map(bind).join(", ")}], hive_partitioning = false)`,
   fileRowNumber: "file_row_number",
 };

@@ -1,0 +1,103 @@
+/** Reads and writes the memory of DuckDB's vectors, a whole vector per call. */
+import type { DataChunk, Vector } from "@duckdb/node-bindings";
+import { duckdb } from "./bindings.js";
+
+/** The most rows in a chunk. */
+export const CHUNK_ROWS = 2048;
+
+/** A text or blob value is 16 bytes: its length, then the value if it is this short, else a prefix and a pointer. */
+export const INLINE_BYTES = 12;
+export const HEADER_BYTES = 16;
+// Far less than a page, so that a gap between two values is always readable memory.
+const LONGEST_GAP = 64;
+
+/** Some rows of a result, by column. */
+export interface Chunk {
+  readonly rows: number;
+  readonly vectors: readonly Vector[];
+  /** Owns the vectors' memory. */
+  readonly handle: DataChunk;
+}
+
+export function chunkOf(handle: DataChunk): Chunk {
+  const { data_chunk_get_column_count, data_chunk_get_size, data_chunk_get_vector } = duckdb();
+  const vectors = Array.from({ length: data_chunk_get_column_count(handle) }, (_, at) =>
+    data_chunk_get_vector(handle, at),
+  );
+  return { rows: data_chunk_get_size(handle), vectors, handle };
+}
+
+/** A bit for each row that is not null; nothing if no row is null. */
+export type Validity = Uint8Array | null;
+
+export const validityBytes = (rows: number): number => Math.ceil(rows / 64) * 8;
+export const validityOf = (vector: Vector, rows: number): Validity =>
+  duckdb().vector_get_validity(vector, validityBytes(rows));
+export const isValid = (validity: Validity, row: number): boolean =>
+  validity === null || (((validity[row >> 3] ?? 0) >> (row & 7)) & 1) === 1;
+
+/** A copy of the vector's values. Those of null rows are garbage. */
+export function dataOf(vector: Vector, bytes: number): ArrayBuffer {
+  return bytes === 0 ? new ArrayBuffer(0) : new Uint8Array(duckdb().vector_get_data(vector, bytes)).buffer;
+}
+
+export function setData(vector: Vector, data: ArrayBufferView): void {
+  if (data.byteLength === 0) return;
+  duckdb().copy_data_to_vector(vector, 0, data.buffer as ArrayBuffer, data.byteOffset, data.byteLength);
+}
+
+export function setValidity(vector: Vector, validity: Uint8Array): void {
+  duckdb().vector_ensure_validity_writable(vector);
+  duckdb().copy_data_to_vector_validity(
+    vector,
+    0,
+    validity.buffer as ArrayBuffer,
+    validity.byteOffset,
+    validity.length,
+  );
+}
+
+/** Where a vector's text or blob values are, once `pieces` are laid end to end. */
+export interface LocatedText {
+  readonly pieces: readonly Uint8Array[];
+  readonly bytes: number;
+  /** The start and the length of each value. A null is empty. */
+  readonly spans: Uint32Array;
+}
+
+/** Long values mostly follow each other in memory, so each run of them is fetched in one call. */
+export function locateText(vector: Vector, rows: number, validity: Validity): LocatedText {
+  const headers = dataOf(vector, rows * HEADER_BYTES);
+  const words = new Uint32Array(headers);
+  const spans = new Uint32Array(rows * 2);
+  const pieces: Uint8Array[] = [new Uint8Array(headers)];
+  let bytes = headers.byteLength;
+  let runRow = 0;
+  let runStart = 0;
+  let runEnd = 0;
+  const endRun = (): void => {
+    if (runEnd > runStart)
+      pieces.push(duckdb().get_data_from_pointer(headers, runRow * HEADER_BYTES + 8, runEnd - runStart));
+    bytes += runEnd - runStart;
+  };
+  for (let row = 0; row < rows; row++) {
+    if (!isValid(validity, row)) continue;
+    const length = words[row * 4] ?? 0;
+    spans[row * 2 + 1] = length;
+    if (length <= INLINE_BYTES) {
+      spans[row * 2] = row * HEADER_BYTES + 4;
+      continue;
+    }
+    const address = (words[row * 4 + 2] ?? 0) + (words[row * 4 + 3] ?? 0) * 2 ** 32;
+    if (address < runStart || address > runEnd + LONGEST_GAP) {
+      endRun();
+      runRow = row;
+      runStart = address;
+      runEnd = address;
+    }
+    runEnd = Math.max(runEnd, address + length);
+    spans[row * 2] = bytes + address - runStart;
+  }
+  endRun();
+  return { pieces, bytes, spans };
+}

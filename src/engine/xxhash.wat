@@ -1,0 +1,125 @@
+;; xxHash with seed 0 over many values per call. `npm run build:kernel` compiles this into xxhash-kernel.ts.
+(module
+  (memory (export "memory") 1)
+
+  (func $round32 (param $state i32) (param $at i32) (result i32)
+    (i32.mul
+      (i32.rotl (i32.add (local.get $state) (i32.mul (i32.load (local.get $at)) (i32.const 0x85EBCA77))) (i32.const 13))
+      (i32.const 0x9E3779B1)))
+
+  (func $hash32 (param $at i32) (param $length i32) (result i32)
+    (local $end i32) (local $h i32) (local $a i32) (local $b i32) (local $c i32) (local $d i32)
+    (local.set $end (i32.add (local.get $at) (local.get $length)))
+    (local.set $h (i32.const 0x165667B1))
+    (if (i32.ge_u (local.get $length) (i32.const 16))
+      (then
+        (local.set $a (i32.const 0x24234428))
+        (local.set $b (i32.const 0x85EBCA77))
+        (local.set $d (i32.const 0x61C8864F))
+        (loop $stripes
+          (local.set $a (call $round32 (local.get $a) (local.get $at)))
+          (local.set $b (call $round32 (local.get $b) (i32.add (local.get $at) (i32.const 4))))
+          (local.set $c (call $round32 (local.get $c) (i32.add (local.get $at) (i32.const 8))))
+          (local.set $d (call $round32 (local.get $d) (i32.add (local.get $at) (i32.const 12))))
+          (local.set $at (i32.add (local.get $at) (i32.const 16)))
+          (br_if $stripes (i32.ge_u (i32.sub (local.get $end) (local.get $at)) (i32.const 16))))
+        (local.set $h
+          (i32.add
+            (i32.add (i32.rotl (local.get $a) (i32.const 1)) (i32.rotl (local.get $b) (i32.const 7)))
+            (i32.add (i32.rotl (local.get $c) (i32.const 12)) (i32.rotl (local.get $d) (i32.const 18)))))))
+    (local.set $h (i32.add (local.get $h) (local.get $length)))
+    (loop $words
+      (if (i32.ge_u (i32.sub (local.get $end) (local.get $at)) (i32.const 4))
+        (then
+          (local.set $h (i32.add (local.get $h) (i32.mul (i32.load (local.get $at)) (i32.const 0xC2B2AE3D))))
+          (local.set $h (i32.mul (i32.rotl (local.get $h) (i32.const 17)) (i32.const 0x27D4EB2F)))
+          (local.set $at (i32.add (local.get $at) (i32.const 4)))
+          (br $words))))
+    (loop $bytes
+      (if (i32.lt_u (local.get $at) (local.get $end))
+        (then
+          (local.set $h (i32.add (local.get $h) (i32.mul (i32.load8_u (local.get $at)) (i32.const 0x165667B1))))
+          (local.set $h (i32.mul (i32.rotl (local.get $h) (i32.const 11)) (i32.const 0x9E3779B1)))
+          (local.set $at (i32.add (local.get $at) (i32.const 1)))
+          (br $bytes))))
+    (local.set $h (i32.mul (i32.xor (local.get $h) (i32.shr_u (local.get $h) (i32.const 15))) (i32.const 0x85EBCA77)))
+    (local.set $h (i32.mul (i32.xor (local.get $h) (i32.shr_u (local.get $h) (i32.const 13))) (i32.const 0xC2B2AE3D)))
+    (i32.xor (local.get $h) (i32.shr_u (local.get $h) (i32.const 16))))
+
+  (func $round64 (param $state i64) (param $input i64) (result i64)
+    (i64.mul
+      (i64.rotl (i64.add (local.get $state) (i64.mul (local.get $input) (i64.const 0xC2B2AE3D27D4EB4F))) (i64.const 31))
+      (i64.const 0x9E3779B185EBCA87)))
+
+  (func $fold64 (param $h i64) (param $lane i64) (result i64)
+    (i64.add
+      (i64.mul (i64.xor (local.get $h) (call $round64 (i64.const 0) (local.get $lane))) (i64.const 0x9E3779B185EBCA87))
+      (i64.const 0x85EBCA77C2B2AE63)))
+
+  (func $hash64 (param $at i32) (param $length i32) (result i64)
+    (local $end i32) (local $h i64) (local $a i64) (local $b i64) (local $c i64) (local $d i64)
+    (local.set $end (i32.add (local.get $at) (local.get $length)))
+    (local.set $h (i64.const 0x27D4EB2F165667C5))
+    (if (i32.ge_u (local.get $length) (i32.const 32))
+      (then
+        (local.set $a (i64.const 0x60EA27EEADC0B5D6))
+        (local.set $b (i64.const 0xC2B2AE3D27D4EB4F))
+        (local.set $d (i64.const 0x61C8864E7A143579))
+        (loop $stripes
+          (local.set $a (call $round64 (local.get $a) (i64.load (local.get $at))))
+          (local.set $b (call $round64 (local.get $b) (i64.load offset=8 (local.get $at))))
+          (local.set $c (call $round64 (local.get $c) (i64.load offset=16 (local.get $at))))
+          (local.set $d (call $round64 (local.get $d) (i64.load offset=24 (local.get $at))))
+          (local.set $at (i32.add (local.get $at) (i32.const 32)))
+          (br_if $stripes (i32.ge_u (i32.sub (local.get $end) (local.get $at)) (i32.const 32))))
+        (local.set $h
+          (i64.add
+            (i64.add (i64.rotl (local.get $a) (i64.const 1)) (i64.rotl (local.get $b) (i64.const 7)))
+            (i64.add (i64.rotl (local.get $c) (i64.const 12)) (i64.rotl (local.get $d) (i64.const 18)))))
+        (local.set $h (call $fold64 (call $fold64 (local.get $h) (local.get $a)) (local.get $b)))
+        (local.set $h (call $fold64 (call $fold64 (local.get $h) (local.get $c)) (local.get $d)))))
+    (local.set $h (i64.add (local.get $h) (i64.extend_i32_u (local.get $length))))
+    (loop $words
+      (if (i32.ge_u (i32.sub (local.get $end) (local.get $at)) (i32.const 8))
+        (then
+          (local.set $h (i64.xor (local.get $h) (call $round64 (i64.const 0) (i64.load (local.get $at)))))
+          (local.set $h (i64.mul (i64.rotl (local.get $h) (i64.const 27)) (i64.const 0x9E3779B185EBCA87)))
+          (local.set $h (i64.add (local.get $h) (i64.const 0x85EBCA77C2B2AE63)))
+          (local.set $at (i32.add (local.get $at) (i32.const 8)))
+          (br $words))))
+    (if (i32.ge_u (i32.sub (local.get $end) (local.get $at)) (i32.const 4))
+      (then
+        (local.set $h (i64.xor (local.get $h) (i64.mul (i64.load32_u (local.get $at)) (i64.const 0x9E3779B185EBCA87))))
+        (local.set $h (i64.mul (i64.rotl (local.get $h) (i64.const 23)) (i64.const 0xC2B2AE3D27D4EB4F)))
+        (local.set $h (i64.add (local.get $h) (i64.const 0x165667B19E3779F9)))
+        (local.set $at (i32.add (local.get $at) (i32.const 4)))))
+    (loop $bytes
+      (if (i32.lt_u (local.get $at) (local.get $end))
+        (then
+          (local.set $h (i64.xor (local.get $h) (i64.mul (i64.load8_u (local.get $at)) (i64.const 0x27D4EB2F165667C5))))
+          (local.set $h (i64.mul (i64.rotl (local.get $h) (i64.const 11)) (i64.const 0x9E3779B185EBCA87)))
+          (local.set $at (i32.add (local.get $at) (i32.const 1)))
+          (br $bytes))))
+    (local.set $h (i64.mul (i64.xor (local.get $h) (i64.shr_u (local.get $h) (i64.const 33))) (i64.const 0xC2B2AE3D27D4EB4F)))
+    (local.set $h (i64.mul (i64.xor (local.get $h) (i64.shr_u (local.get $h) (i64.const 29))) (i64.const 0x165667B19E3779F9)))
+    (i64.xor (local.get $h) (i64.shr_u (local.get $h) (i64.const 32))))
+
+  ;; Memory starts with a (start, length) pair of 32-bit words per value; starts count from $text.
+  ;; Each pair is replaced by its value's hash, less as many last digits as bring it down to $largest.
+  (func (export "hashAll") (param $rows i32) (param $text i32) (param $bits i32) (param $largest i64)
+    (local $span i32) (local $at i32) (local $length i32) (local $h i64)
+    (loop $values
+      (if (i32.lt_u (local.get $span) (i32.shl (local.get $rows) (i32.const 3)))
+        (then
+          (local.set $at (i32.add (local.get $text) (i32.load (local.get $span))))
+          (local.set $length (i32.load offset=4 (local.get $span)))
+          (local.set $h
+            (if (result i64) (i32.eq (local.get $bits) (i32.const 64))
+              (then (call $hash64 (local.get $at) (local.get $length)))
+              (else (i64.extend_i32_u (call $hash32 (local.get $at) (local.get $length))))))
+          (loop $digits
+            (if (i64.gt_u (local.get $h) (local.get $largest))
+              (then (local.set $h (i64.div_u (local.get $h) (i64.const 10))) (br $digits))))
+          (i64.store (local.get $span) (local.get $h))
+          (local.set $span (i32.add (local.get $span) (i32.const 8)))
+          (br $values))))))

@@ -1,0 +1,209 @@
+import { resolve } from "node:path";
+import { z } from "zod";
+import { decodeRows } from "../engine/decode.js";
+import { countOf, type Executor, embeddedExecutor, rowsOf } from "../engine/executor.js";
+import type { Relation } from "../engine/relation.js";
+import { withScratchFile } from "../engine/scratch.js";
+import { check } from "../model/arguments.js";
+import type { Column } from "../model/data-type.js";
+import type { UntypedRow } from "../model/feature-types.js";
+import type { Parsed } from "../plan/bind.js";
+import { describePlan } from "../plan/describe.js";
+import { bindFilters, type Filters, parseFilters } from "../plan/filter.js";
+import { filter, limit, type Plan, requireColumn, select } from "../plan/plan.js";
+import { type CallOptions, checkCallOptions } from "./call-options.js";
+import type { ArrowTable, PolarsFrame } from "./peer-types.js";
+import { loadArrow, loadPolars } from "./peers.js";
+import { toArrowTable } from "./to-arrow.js";
+
+/** What a read of one table takes from storage, and what it leaves alone. */
+export interface ScanReport {
+  readonly table: string;
+  readonly partsChosen: number;
+  readonly partsSkipped: number;
+  /** The size of the chosen parts. Within them, only the columns and row groups that are needed are read. */
+  readonly bytesChosen: number;
+  readonly bytesSkipped: number;
+}
+
+/** How a frame's rows would be computed now. */
+export interface Explanation {
+  readonly plan: string;
+  readonly scans: readonly ScanReport[];
+  /** Whether cached results are used, and if not, why. */
+  readonly cache?: string | undefined;
+}
+
+/** A plan, and a hold on whatever it reads. */
+export interface OpenRows {
+  readonly plan: Plan;
+  readonly executor: Executor;
+  readonly scans?: readonly ScanReport[];
+  readonly cache?: string | undefined;
+  /** The number of rows, if it is known without running the plan. */
+  readonly rows?: number | undefined;
+  release(): void;
+}
+
+/** Opens the rows that pass the filters. A source takes them itself so that it can skip what cannot match. */
+export type FrameSource = (filters: readonly Parsed[], options: CallOptions) => Promise<OpenRows>;
+
+type Step = (plan: Plan) => Plan;
+
+const OWNER = "The frame";
+const columnNames = z.array(z.string()).min(1, "Name at least one column.");
+
+/** Rows that are computed when they are asked for, each time they are. Their order is unspecified. */
+export class Frame<Row = UntypedRow> implements AsyncIterable<Row> {
+  readonly #source: FrameSource;
+  readonly #filters: readonly Parsed[];
+  readonly #steps: readonly Step[];
+
+  /** @internal */
+  constructor(source: FrameSource, filters: readonly Parsed[] = [], steps: readonly Step[] = []) {
+    this.#source = source;
+    this.#filters = filters;
+    this.#steps = steps;
+  }
+
+  #then<Next>(step: Step): Frame<Next> {
+    return new Frame(this.#source, this.#filters, [...this.#steps, step]);
+  }
+
+  /** The rows for which all the filters hold. */
+  filter(filters: Filters<Row>): Frame<Row> {
+    const parsed = parseFilters(filters);
+    if (this.#steps.length === 0) return new Frame(this.#source, [...this.#filters, ...parsed]);
+    return this.#then((plan) => filter(plan, bindFilters(parsed, plan.columns, OWNER)));
+  }
+
+  select<const Name extends keyof Row & string>(
+    ...columns: readonly (Name | readonly Name[])[]
+  ): Frame<Pick<Row, Name>> {
+    const names = check(columnNames, columns.flat(), "columns of select");
+    return this.#then((plan) =>
+      select(
+        plan,
+        names.map((name) => requireColumn(plan.columns, name, OWNER).name),
+      ),
+    );
+  }
+
+  limit(count: number): Frame<Row> {
+    check(z.int().min(0), count, "limit");
+    return this.#then((plan) => limit(plan, count));
+  }
+
+  async #open(options: CallOptions | undefined): Promise<OpenRows> {
+    const opened = await this.#source(this.#filters, checkCallOptions(options));
+    if (this.#steps.length === 0) return opened;
+    try {
+      return { ...opened, rows: undefined, plan: this.#steps.reduce((plan, step) => step(plan), opened.plan) };
+    } catch (error) {
+      opened.release();
+      throw error;
+    }
+  }
+
+  /** @internal */
+  async using<T>(options: CallOptions | undefined, work: (opened: OpenRows) => Promise<T>): Promise<T> {
+    const opened = await this.#open(options);
+    try {
+      return await work(opened);
+    } finally {
+      opened.release();
+    }
+  }
+
+  async *#chunks(options?: CallOptions): AsyncGenerator<Row[]> {
+    const { plan, executor, release } = await this.#open(options);
+    try {
+      for await (const chunk of executor.chunks(plan)) yield decodeRows(chunk, plan.columns) as Row[];
+    } finally {
+      release();
+    }
+  }
+
+  async *[Symbol.asyncIterator](): AsyncGenerator<Row> {
+    for await (const rows of this.#chunks()) for (const row of rows) yield row;
+  }
+
+  /** Streams arrays of `size` rows; the last may be shorter. */
+  async *batches(size: number, options?: CallOptions): AsyncGenerator<Row[]> {
+    check(z.int().min(1), size, "batch size");
+    let batch: Row[] = [];
+    for await (const rows of this.#chunks(options)) {
+      for (const row of rows) {
+        if (batch.push(row) < size) continue;
+        yield batch;
+        batch = [];
+      }
+    }
+    if (batch.length > 0) yield batch;
+  }
+
+  toArray(options?: CallOptions): Promise<Row[]> {
+    return this.using(options, ({ plan, executor }) => rowsOf(executor, plan) as Promise<Row[]>);
+  }
+
+  count(options?: CallOptions): Promise<number> {
+    return this.using(options, async ({ plan, executor, rows }) => rows ?? countOf(executor, plan));
+  }
+
+  /** The names and types of the columns. */
+  schema(): Promise<readonly Column[]> {
+    return this.using(undefined, async ({ plan }) => plan.columns);
+  }
+
+  explain(): Promise<Explanation> {
+    return this.using(undefined, async ({ plan, scans = [], cache }) => ({
+      plan: describePlan(plan),
+      scans,
+      ...(cache && { cache }),
+    }));
+  }
+
+  /** Needs the package apache-arrow. */
+  async toArrow(options?: CallOptions): Promise<ArrowTable> {
+    const arrow = await loadArrow();
+    return this.using(options, ({ plan, executor }) => toArrowTable(arrow, plan.columns, executor.chunks(plan)));
+  }
+
+  /** Needs the package nodejs-polars. */
+  async toPolars(options?: CallOptions): Promise<PolarsFrame> {
+    const polars = await loadPolars();
+    return withScratchFile(".parquet", async (path) => {
+      await this.writeParquet(path, options);
+      return polars.readParquet(path);
+    });
+  }
+
+  /** Writes one Parquet file, replacing any that is there. Resolves to the number of rows. */
+  async writeParquet(path: string, options?: CallOptions): Promise<number> {
+    const target = resolve(check(z.string().min(1), path, "path"));
+    return this.using(options, ({ plan, executor }) => executor.writeParquet(plan, target));
+  }
+}
+
+/** A frame of what `view` shows of a relation. `hold` gives the relation, retained, each time the frame is consumed. */
+export function relationFrame<Row>(
+  hold: () => Promise<Relation>,
+  view: Step = (plan) => plan,
+  rows?: number,
+): Frame<Row> {
+  return new Frame(async (filters, { signal }) => {
+    const relation = await hold();
+    try {
+      const plan = view(relation.plan);
+      return {
+        plan: filter(plan, bindFilters(filters, plan.columns, OWNER)),
+        rows: filters.length === 0 ? rows : undefined,
+        executor: embeddedExecutor(signal),
+        release: relation.release,
+      };
+    } catch (error) {
+      relation.release();
+      throw error;
+    }
+  });
+}

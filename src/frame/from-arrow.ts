@@ -1,0 +1,69 @@
+/** Reads an Arrow table's rows as plain objects. */
+import type * as Arrow from "apache-arrow";
+import type { Column } from "../model/data-type.js";
+import type { UntypedRow } from "../model/feature-types.js";
+import { dateFromMicros } from "../model/timestamp.js";
+import type { ArrowLibrary } from "./peers.js";
+
+const MICROS_PER_UNIT = [1_000_000n, 1000n, 1n];
+
+function timestamps(vector: Arrow.Vector<Arrow.Timestamp>): Date[] {
+  const scale = MICROS_PER_UNIT[vector.type.unit];
+  const counts = vector.data.flatMap((data) => [...data.values.subarray(0, data.length)]);
+  return counts.map((count) => dateFromMicros(scale ? count * scale : count / 1000n));
+}
+
+function reader(arrow: ArrowLibrary, vector: Arrow.Vector): (row: number) => unknown {
+  const { DataType: Is } = arrow;
+  const { type } = vector;
+  if (Is.isTimestamp(type)) {
+    const dates = timestamps(vector);
+    return (row) => dates[row];
+  }
+  if (Is.isDate(type)) return (row) => new Date(vector.get(row));
+  if (Is.isDecimal(type)) return (row) => vector.get(row).valueOf(type.scale);
+  if (Is.isStruct(type)) {
+    const objects = objectsOf(arrow, type.children, vector);
+    return (row) => objects[row];
+  }
+  if (Is.isMap(type)) return (row) => vector.get(row).toJSON();
+  if (Is.isList(type) || Is.isFixedSizeList(type)) {
+    const single = Is.isFloat(type.valueType) && type.valueType.precision === arrow.Precision.SINGLE;
+    return (row) => (single ? Float32Array.from(vector.get(row)) : valuesOf(arrow, vector.get(row)));
+  }
+  // A 64-bit integer is a number unless it is too large for one, as it is in a Parquet file.
+  if (Is.isInt(type))
+    return (row) => (Number.isSafeInteger(Number(vector.get(row))) ? Number(vector.get(row)) : vector.get(row));
+  return (row) => vector.get(row);
+}
+
+function valuesOf(arrow: ArrowLibrary, vector: Arrow.Vector): unknown[] {
+  const valueAt = reader(arrow, vector);
+  return Array.from({ length: vector.length }, (_, row) => (vector.isValid(row) ? valueAt(row) : null));
+}
+
+function objectsOf(arrow: ArrowLibrary, fields: readonly Arrow.Field[], parent: Arrow.Vector): UntypedRow[] {
+  const columns = fields.map((_, index) => valuesOf(arrow, parent.getChildAt(index) ?? arrow.makeVector([])));
+  return Array.from({ length: parent.length }, (_, row) =>
+    Object.fromEntries(fields.map(({ name }, at) => [name, columns[at]?.[row]])),
+  );
+}
+
+const SLICE_ROWS = 2048;
+
+export function* arrowRows(
+  arrow: ArrowLibrary,
+  table: Arrow.Table,
+  declared: readonly Column[],
+): Generator<UntypedRow> {
+  const bigints = declared.filter(({ type }) => type.kind === "bigint");
+  for (const batch of table.batches) {
+    for (let start = 0; start < batch.numRows; start += SLICE_ROWS) {
+      const { data } = batch.slice(start, Math.min(start + SLICE_ROWS, batch.numRows));
+      for (const row of objectsOf(arrow, table.schema.fields, new arrow.Vector([data]))) {
+        for (const { name } of bigints) if (Number.isInteger(row[name])) row[name] = BigInt(Number(row[name]));
+        yield row;
+      }
+    }
+  }
+}

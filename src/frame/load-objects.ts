@@ -1,0 +1,200 @@
+/** Checks row objects and loads them into the engine, a chunk at a time. */
+import { setImmediate } from "node:timers/promises";
+import { z } from "zod";
+import { UnfitValue } from "../engine/encode.js";
+import { type Relation, RelationBuilder, UnfitColumn } from "../engine/relation.js";
+import { CHUNK_ROWS } from "../engine/vectors.js";
+import { describeIssue, isPlainObject } from "../model/arguments.js";
+import { type Column, type DataType, findColumn, NULL, namesOf } from "../model/data-type.js";
+import { accepts, type DeclaredColumn } from "../model/declared-columns.js";
+import { type ErrorCode, MetaxyError, messageOf, throwIfAborted } from "../model/errors.js";
+import type { UntypedRow } from "../model/feature-types.js";
+import { isByFieldColumn, namesProblem } from "../model/system-columns.js";
+import { didYouMean, show } from "../model/text.js";
+import { dateFromMicros, microsOf } from "../model/timestamp.js";
+import { inferType } from "./infer.js";
+
+// Deeper values are refused later; this only ends the copy of one that contains itself.
+const MAX_COPIED_DEPTH = 64;
+
+/** What rows are checked against. */
+export interface RowRules {
+  /** Starts a message, as in `Cannot write to "video"`. */
+  readonly action: string;
+  readonly declared: readonly DeclaredColumn[];
+  /** Whether a declared column may be left out although its schema requires it. */
+  readonly partial?: boolean;
+  /** The types that undeclared columns have elsewhere. Values alone cannot tell a record from an object. */
+  readonly known?: readonly Column[];
+}
+
+export function rowError(
+  action: string,
+  row: number,
+  column: string | undefined,
+  problem: string,
+  code: ErrorCode = "INVALID_ROW",
+): MetaxyError {
+  return new MetaxyError(
+    code,
+    `${action}: row ${row}${column === undefined ? "" : `, column ${show(column)}`}: ${problem}`,
+  );
+}
+
+const needsHint = (type: DataType): boolean =>
+  type.kind === "map" ||
+  type.kind === "json" ||
+  (type.kind === "list" && needsHint(type.item)) ||
+  (type.kind === "struct" && type.fields.some((field) => needsHint(field.type)));
+
+/** Versions are text, whatever they were given as. */
+function versionsOf(value: unknown, index: number): unknown {
+  if (value === null || value === undefined) return value;
+  if (!isPlainObject(value))
+    throw new UnfitValue(index, `expected an object with a version per field, found ${show(value)}.`);
+  let versions = value;
+  for (const field in value) {
+    const version = value[field];
+    if (typeof version === "string" || version === null || version === undefined) continue;
+    if (!["number", "bigint", "boolean"].includes(typeof version)) {
+      throw new UnfitValue(index, `the version of ${show(field)} is ${show(version)}. Use text or a number.`);
+    }
+    versions = { ...versions, [field]: String(version) };
+  }
+  return versions;
+}
+
+function parsed(schema: DeclaredColumn["schema"], value: unknown, index: number): unknown {
+  let result: z.ZodSafeParseResult<unknown>;
+  try {
+    result = z.safeParse(schema, value);
+  } catch (error) {
+    throw new UnfitValue(index, `its schema threw on ${show(value)}: ${messageOf(error)}`);
+  }
+  if (result.success) return result.data;
+  // A stored row cannot tell null from absent, so either stands for the other.
+  const other = value === null ? undefined : null;
+  if ((value === null || value === undefined) && accepts(schema, other)) return z.parse(schema, other);
+  const { path, problem } = describeIssue(result.error);
+  throw new UnfitValue(
+    index,
+    `${path && `at ${path}, `}${problem} Correct the value ${show(value)}, or the column's schema.`,
+  );
+}
+
+class Loader {
+  readonly #types = new Map<string, DataType>();
+  #loaded = 0;
+
+  constructor(
+    private readonly builder: RelationBuilder,
+    private readonly rules: RowRules,
+  ) {
+    if (!rules.partial) for (const { name, type } of rules.declared) this.#types.set(name, type);
+  }
+
+  get columns(): Column[] {
+    return [...this.#types].map(([name, type]) => ({ name, type }));
+  }
+
+  async add(given: readonly unknown[]): Promise<void> {
+    const rows = Array.from(given, (row, index) => this.#admit(row, index));
+    try {
+      const values = [...this.#types.keys()].map((name) => this.#valuesOf(rows, name));
+      if (values.length === 0)
+        throw rowError(this.rules.action, this.#loaded, undefined, "it has no columns. Give it its IDs.");
+      await this.builder.addValues(this.columns, values, rows.length);
+    } catch (error) {
+      if (!(error instanceof UnfitColumn)) throw error;
+      const { column, value } = error;
+      const row = rows[value.index] ?? {};
+      const undeclared = Object.keys(row).filter((name) => !namesOf(this.rules.declared).includes(name));
+      const [, misspelt] =
+        (column in row
+          ? undefined
+          : undeclared.map((name) => [didYouMean(name, [column]), name]).find(([near]) => near)) ?? [];
+      const hint = misspelt ? ` Is ${show(misspelt)} a misspelling of it?` : "";
+      throw rowError(this.rules.action, this.#loaded + value.index, column, value.message + hint, value.code);
+    }
+    this.#loaded += rows.length;
+  }
+
+  #admit(row: unknown, index: number): UntypedRow {
+    const refuse = (problem: string): MetaxyError =>
+      rowError(this.rules.action, this.#loaded + index, undefined, problem);
+    if (typeof row !== "object" || row === null || Symbol.iterator in row || row instanceof Promise) {
+      throw refuse(`${show(row)} is not a row. Pass one object per row.`);
+    }
+    for (const name in row) {
+      if (this.#types.has(name)) continue;
+      const problem = namesProblem([...this.#types.keys(), name]);
+      if (problem) throw refuse(problem);
+      const known = findColumn(this.rules.known ?? [], name)?.type;
+      this.#types.set(name, findColumn(this.rules.declared, name)?.type ?? (known && needsHint(known) ? known : NULL));
+    }
+    return row as UntypedRow;
+  }
+
+  #valuesOf(rows: readonly UntypedRow[], name: string): unknown[] {
+    const inherited = name in Object.prototype;
+    const given = rows.map((row) => (inherited && !Object.hasOwn(row, name) ? undefined : row[name]));
+    try {
+      const schema = findColumn(this.rules.declared, name)?.schema;
+      if (schema)
+        return given.map((value, index) =>
+          this.rules.partial && value === undefined ? null : parsed(schema, value, index),
+        );
+      const values = isByFieldColumn(name) ? given.map(versionsOf) : given;
+      const earlier = this.#types.get(name) ?? NULL;
+      if (!needsHint(earlier)) this.#types.set(name, inferType(values, earlier));
+      return values;
+    } catch (error) {
+      throw error instanceof UnfitValue ? new UnfitColumn(name, error) : error;
+    }
+  }
+}
+
+/** A copy that later changes to the original do not reach. It keeps a timestamp's microseconds. */
+export function snapshotOf(value: unknown, depth = 0): unknown {
+  if (typeof value !== "object" || value === null || depth > MAX_COPIED_DEPTH) return value;
+  if (Array.isArray(value)) return value.map((item) => snapshotOf(item, depth + 1));
+  if (value instanceof Date) return Number.isNaN(value.getTime()) ? value : dateFromMicros(microsOf(value));
+  if (value instanceof Uint8Array) return new Uint8Array(value);
+  if (value instanceof Float32Array) return value.slice();
+  if (!isPlainObject(value) && (depth > 0 || Symbol.iterator in value || value instanceof Promise)) return value;
+  const copy: UntypedRow = { ...value };
+  for (const key in copy) if (typeof copy[key] === "object") copy[key] = snapshotOf(copy[key], depth + 1);
+  return copy;
+}
+
+/** A generator may reuse one object for every row, so each of its rows is copied as it comes. */
+export async function* inChunks(rows: Iterable<unknown> | AsyncIterable<unknown>): AsyncGenerator<readonly unknown[]> {
+  if (Array.isArray(rows)) {
+    for (let start = 0; start < rows.length; start += CHUNK_ROWS) yield rows.slice(start, start + CHUNK_ROWS);
+    return;
+  }
+  const chunk: unknown[] = [];
+  if (Symbol.asyncIterator in rows) {
+    for await (const row of rows) if (chunk.push(snapshotOf(row)) === CHUNK_ROWS) yield chunk.splice(0);
+  } else {
+    for (const row of rows) if (chunk.push(snapshotOf(row)) === CHUNK_ROWS) yield chunk.splice(0);
+  }
+  if (chunk.length > 0) yield chunk;
+}
+
+export function loadObjects(
+  chunks: AsyncIterable<readonly unknown[]>,
+  rules: RowRules,
+  signal?: AbortSignal,
+): Promise<Relation> {
+  return RelationBuilder.build(async (builder) => {
+    const loader = new Loader(builder, rules);
+    for await (const chunk of chunks) {
+      throwIfAborted(signal);
+      await loader.add(chunk);
+      // Lets timers and other calls run during a long load.
+      await setImmediate();
+    }
+    return loader.columns;
+  });
+}

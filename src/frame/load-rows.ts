@@ -1,0 +1,123 @@
+/** Takes rows in any accepted form into the engine. */
+import type * as Arrow from "apache-arrow";
+import { decodeRows } from "../engine/decode.js";
+import type { Relation } from "../engine/relation.js";
+import { withScratchFile } from "../engine/scratch.js";
+import { type Column, type DataType, findColumn, sameType } from "../model/data-type.js";
+import { checksOnlyType } from "../model/declared-columns.js";
+import { MetaxyError, messageOf } from "../model/errors.js";
+import { namesProblem } from "../model/system-columns.js";
+import { show } from "../model/text.js";
+import type { CallOptions } from "./call-options.js";
+import { Frame, type OpenRows } from "./frame.js";
+import { arrowRows } from "./from-arrow.js";
+import { inChunks, loadObjects, type RowRules } from "./load-objects.js";
+import { loadArrow } from "./peers.js";
+import { scanFile } from "./scan-file.js";
+
+/** A nodejs-polars `DataFrame`. */
+interface PolarsEager {
+  writeParquet(path: string): unknown;
+  readonly height: number;
+}
+
+/** A nodejs-polars `LazyFrame`. */
+interface PolarsLazy {
+  collect(): Promise<PolarsEager>;
+  collectSync(): unknown;
+}
+
+/** An apache-arrow `Table`. */
+interface ArrowBatches {
+  readonly batches: readonly unknown[];
+  readonly numRows: number;
+}
+
+/** Rows in any form that Metaxy takes. */
+export type Rows<Row> = Iterable<Row> | AsyncIterable<Row> | Frame<unknown> | PolarsEager | PolarsLazy | ArrowBatches;
+
+/** Whether the engine can take the columns as they are, with no schema that needs to see each value. */
+function passesByType(columns: readonly Column[], rules: RowRules): boolean {
+  return rules.declared.every(({ name, type, schema }) => {
+    const given = findColumn(columns, name);
+    return given ? sameType(given.type, type) && checksOnlyType(schema) : rules.partial;
+  });
+}
+
+/** A file cannot say whether its 64-bit integers are meant as numbers or as bigints; the declaration does. */
+async function* objectsOf({ plan, executor }: OpenRows, rules: RowRules): AsyncGenerator<readonly unknown[]> {
+  const columns = plan.columns.map(({ name, type }) => ({
+    name,
+    type: readAs(type, findColumn(rules.declared, name)?.type),
+  }));
+  for await (const chunk of executor.chunks(plan)) yield decodeRows(chunk, columns);
+}
+
+function readAs(given: DataType, declared: DataType | undefined): DataType {
+  if (given.kind === "integer" && declared?.kind === "bigint") return declared;
+  if (given.kind === "list" && declared?.kind === "list")
+    return { kind: "list", item: readAs(given.item, declared.item) };
+  if (given.kind !== "struct" || declared?.kind !== "struct") return given;
+  const fields = given.fields.map((field) => {
+    const wanted = findColumn(declared.fields, field.name);
+    return { name: field.name, type: readAs(field.type, wanted?.type), nullable: wanted?.nullable ?? field.nullable };
+  });
+  return { kind: "struct", fields };
+}
+
+function loadFrame(frame: Frame<unknown>, rules: RowRules, options: CallOptions): Promise<Relation> {
+  return frame.using(options, (opened) => {
+    const { columns } = opened.plan;
+    const problem = namesProblem(columns.map(({ name }) => name));
+    if (problem) throw new MetaxyError("INVALID_ROW", `${rules.action}: ${problem}`);
+    if (passesByType(columns, rules)) return opened.executor.materialize(opened.plan);
+    return loadObjects(
+      objectsOf(opened, rules),
+      { ...rules, known: [...columns, ...(rules.known ?? [])] },
+      options.signal,
+    );
+  });
+}
+
+function loadPolars(given: PolarsEager | PolarsLazy, rules: RowRules, options: CallOptions): Promise<Relation> {
+  return withScratchFile(".parquet", async (path) => {
+    try {
+      const frame = "collectSync" in given ? await given.collect() : given;
+      if (frame.height === 0) return await loadObjects(inChunks([]), rules);
+      frame.writeParquet(path);
+    } catch (cause) {
+      throw new MetaxyError("INVALID_ROW", `${rules.action}: Polars could not give its rows: ${messageOf(cause)}`, {
+        cause,
+      });
+    }
+    return loadFrame(scanFile(path), rules, options);
+  });
+}
+
+function hasMethod(value: object, name: string): boolean {
+  return typeof Reflect.get(value, name) === "function";
+}
+
+export async function loadRows(rows: unknown, rules: RowRules, options: CallOptions): Promise<Relation> {
+  if (rows instanceof Frame) return loadFrame(rows, rules, options);
+  if (typeof rows === "object" && rows !== null) {
+    if (hasMethod(rows, "collectSync") || (hasMethod(rows, "writeParquet") && hasMethod(rows, "lazy"))) {
+      return loadPolars(rows as PolarsEager | PolarsLazy, rules, options);
+    }
+    if (hasMethod(rows, "getChildAt") && "batches" in rows) {
+      return loadObjects(
+        inChunks(arrowRows(await loadArrow(), rows as Arrow.Table, rules.declared)),
+        rules,
+        options.signal,
+      );
+    }
+    if (Symbol.iterator in rows || Symbol.asyncIterator in rows) {
+      return loadObjects(inChunks(rows as Iterable<unknown> | AsyncIterable<unknown>), rules, options.signal);
+    }
+  }
+  const remedy =
+    rows instanceof Promise
+      ? "Await it first."
+      : "Pass an array or iterable of objects, a Frame, a Polars frame or an Arrow table.";
+  throw new MetaxyError("INVALID_ARGUMENT", `${rules.action}: ${show(rows)} is not a collection of rows. ${remedy}`);
+}

@@ -1,0 +1,128 @@
+/** Builds an Arrow table from vectors, buffer by buffer, without making a JavaScript value per cell. */
+import type { Vector } from "@duckdb/node-bindings";
+import type * as Arrow from "apache-arrow";
+import { duckdb } from "../engine/bindings.js";
+import { itemsOf } from "../engine/decode.js";
+import { type Chunk, dataOf, isValid, locateText, type Validity, validityOf } from "../engine/vectors.js";
+import { type Column, type DataType, TEXT } from "../model/data-type.js";
+import { present } from "../model/errors.js";
+import type { ArrowLibrary } from "./peers.js";
+
+const LONGEST_COPIED_BY_HAND = 48;
+
+function packText(vector: Vector, rows: number, validity: Validity): { data: Uint8Array; valueOffsets: Int32Array } {
+  const { pieces, spans } = locateText(vector, rows, validity);
+  const all = pieces.length === 1 ? present(pieces[0]) : new Uint8Array(Buffer.concat(pieces));
+  const valueOffsets = new Int32Array(rows + 1);
+  for (let row = 0; row < rows; row++) valueOffsets[row + 1] = (valueOffsets[row] ?? 0) + (spans[row * 2 + 1] ?? 0);
+  const data = new Uint8Array(valueOffsets[rows] ?? 0);
+  for (let row = 0, to = 0; row < rows; row++) {
+    const start = spans[row * 2] ?? 0;
+    const length = spans[row * 2 + 1] ?? 0;
+    if (length > LONGEST_COPIED_BY_HAND) data.set(all.subarray(start, start + length), to);
+    else for (let at = 0; at < length; at++) data[to + at] = all[start + at] ?? 0;
+    to += length;
+  }
+  return { data, valueOffsets };
+}
+
+/** A streamed chunk is a fresh copy, so its lists follow each other without gaps. */
+function listOffsets(vector: Vector, rows: number, validity: Validity): Int32Array {
+  const words = new Uint32Array(dataOf(vector, rows * 16));
+  const offsets = new Int32Array(rows + 1);
+  for (let row = 0; row < rows; row++) {
+    const length = isValid(validity, row) ? (words[row * 4 + 2] ?? 0) : 0;
+    if (length > 0 && words[row * 4] !== offsets[row])
+      throw new Error("A list is out of place. This is a bug in metaxy-ts.");
+    offsets[row + 1] = (offsets[row] ?? 0) + length;
+  }
+  return offsets;
+}
+
+class Converter {
+  constructor(private readonly arrow: ArrowLibrary) {}
+
+  fields(columns: readonly Column[]): Arrow.Field[] {
+    return columns.map(({ name, type }) => new this.arrow.Field(name, this.#type(type), true));
+  }
+
+  #type(type: DataType): Arrow.DataType {
+    const { arrow } = this;
+    switch (type.kind) {
+      case "null":
+        return new arrow.Null();
+      case "text":
+      case "json":
+        return new arrow.Utf8();
+      case "bytes":
+        return new arrow.Binary();
+      case "boolean":
+        return new arrow.Bool();
+      case "integer":
+      case "bigint":
+        return new arrow.Int64();
+      case "float":
+        return new arrow.Float64();
+      case "timestamp":
+        return new arrow.TimestampMicrosecond("UTC");
+      case "float32_array":
+        return new arrow.List(new arrow.Field("item", new arrow.Float32(), true));
+      case "list":
+        return new arrow.List(new arrow.Field("item", this.#type(type.item), true));
+      case "map": {
+        const entry = [
+          new arrow.Field("key", this.#type(TEXT), false),
+          new arrow.Field("value", this.#type(type.item), true),
+        ];
+        return new arrow.Map_(
+          new arrow.Field("entries", new arrow.Struct<{ key: Arrow.DataType; value: Arrow.DataType }>(entry), false),
+        );
+      }
+      case "struct":
+        return new arrow.Struct(this.fields(type.fields));
+    }
+  }
+
+  data(vector: Vector, length: number, type: Arrow.DataType): Arrow.Data {
+    const { makeData, DataType: Is } = this.arrow;
+    const validity = length > 0 ? validityOf(vector, length) : null;
+    const shared = { length, nullBitmap: validity && new Uint8Array(validity) };
+    if (Is.isUtf8(type)) return makeData({ ...shared, type, ...packText(vector, length, validity) });
+    if (Is.isBinary(type)) return makeData({ ...shared, type, ...packText(vector, length, validity) });
+    if (Is.isBool(type))
+      return makeData({ ...shared, type, data: this.arrow.util.packBools(new Uint8Array(dataOf(vector, length))) });
+    if (Is.isInt(type)) return makeData({ ...shared, type, data: new BigInt64Array(dataOf(vector, length * 8)) });
+    if (Is.isTimestamp(type)) return makeData({ ...shared, type, data: new BigInt64Array(dataOf(vector, length * 8)) });
+    if (Is.isFloat(type)) {
+      const Numbers = type.precision === this.arrow.Precision.SINGLE ? Float32Array : Float64Array;
+      return makeData({ ...shared, type, data: new Numbers(dataOf(vector, length * Numbers.BYTES_PER_ELEMENT)) });
+    }
+    if (Is.isStruct(type)) {
+      const children = type.children.map((child, at) =>
+        this.data(duckdb().struct_vector_get_child(vector, at), length, child.type),
+      );
+      return makeData({ ...shared, type, children });
+    }
+    if (!Is.isList(type) && !Is.isMap(type)) return makeData({ type: new this.arrow.Null(), length });
+    const child = this.data(...itemsOf(vector), present(type.children[0]).type);
+    const lists = { ...shared, child, valueOffsets: listOffsets(vector, length, validity) };
+    return Is.isList(type) ? makeData({ ...lists, type }) : makeData({ ...lists, type });
+  }
+}
+
+export async function toArrowTable(
+  arrow: ArrowLibrary,
+  columns: readonly Column[],
+  chunks: AsyncIterable<Chunk>,
+): Promise<Arrow.Table> {
+  const converter = new Converter(arrow);
+  const schema = new arrow.Schema(converter.fields(columns));
+  const type = new arrow.Struct(schema.fields);
+  const batches: Arrow.RecordBatch[] = [];
+  for await (const { rows, vectors, handle } of chunks) {
+    const children = schema.fields.map((field, at) => converter.data(present(vectors[at]), rows, field.type));
+    batches.push(new arrow.RecordBatch(schema, arrow.makeData({ type, length: rows, nullCount: 0, children })));
+    duckdb().data_chunk_reset(handle);
+  }
+  return new arrow.Table(schema, batches);
+}

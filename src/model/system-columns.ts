@@ -53,6 +53,10 @@ export function isSystemColumn(name: string): boolean {
   return SYSTEM_NAMES.has(name);
 }
 
+export function isUserColumn(name: string): boolean {
+  return !isSystemColumn(name) && !name.startsWith(HELPER_PREFIX);
+}
+
 /** Whether the column holds a version per field: the feature's own, or an upstream's under its suffix. */
 export function isByFieldColumn(name: string): boolean {
   return (

@@ -1,0 +1,119 @@
+/** Compares expected rows with stored ones in one pass. The result, a diff, holds only what is outstanding. */
+import { HELPER_PREFIX, PROVENANCE } from "../model/system-columns.js";
+import {
+  and,
+  anyTrue,
+  choose,
+  coalesce,
+  compare,
+  type Expr,
+  FALSE,
+  greatest,
+  integer,
+  isNull,
+  isTrue,
+  least,
+  literal,
+  not,
+  or,
+  TRUE,
+} from "./expr.js";
+import {
+  aggregate,
+  column,
+  distinct,
+  extend,
+  filter,
+  isEmpty,
+  join,
+  keep,
+  type Named,
+  type Plan,
+  project,
+  select,
+  union,
+} from "./plan.js";
+
+export const STATES = ["new", "stale", "orphaned"] as const;
+export type State = (typeof STATES)[number];
+
+const STATE = `${HELPER_PREFIX}state`;
+const EXPECTED = `${HELPER_PREFIX}expected`;
+const LOWEST = `${HELPER_PREFIX}lowest`;
+const HIGHEST = `${HELPER_PREFIX}highest`;
+const FLAGGED = `${HELPER_PREFIX}flagged`;
+const IS_ROW = `${HELPER_PREFIX}is_row`;
+const MARKED = `${HELPER_PREFIX}marked`;
+const storedKey = (name: string): string => `${HELPER_PREFIX}stored_${name}`;
+const codeOf = (state: State): Expr => integer(STATES.indexOf(state));
+
+export interface Stored {
+  readonly rows: Plan;
+  /** Holds for a row that is stale whatever its provenance. */
+  readonly flagged: Expr;
+  /** Whether no two rows agree in the compared columns. */
+  readonly unique: boolean;
+  /** Parents that were expanded into no children. A marker counts only while there is no row, and is never an orphan. */
+  readonly done?: Plan | undefined;
+}
+
+/** One row per stored key. All of a key's rows have a given provenance if the lowest and the highest do. */
+function summarize({ rows, flagged, unique, done }: Stored, on: readonly string[]): Plan {
+  const keysOf = (plan: Plan): Named[] => on.map((name) => [storedKey(name), column(plan, name)]);
+  const provenance = column(rows, PROVENANCE);
+  const own = project(rows, [
+    ...keysOf(rows),
+    [LOWEST, provenance],
+    [FLAGGED, or([isNull(provenance), flagged])],
+    [IS_ROW, TRUE],
+  ]);
+  const marked = done !== undefined && !isEmpty(done);
+  if (unique && !marked) return own;
+  const all = marked ? union([own, project(done, [...keysOf(done), [MARKED, column(done, PROVENANCE)], [IS_ROW, FALSE]])]) : own;
+  const lowest = least(column(all, LOWEST));
+  const groups = aggregate(all, keep(select(all, on.map(storedKey)).columns), [
+    [LOWEST, marked ? coalesce(lowest, least(column(all, MARKED))) : lowest],
+    [HIGHEST, greatest(column(all, LOWEST))],
+    [FLAGGED, anyTrue(column(all, FLAGGED))],
+    [IS_ROW, anyTrue(column(all, IS_ROW))],
+  ]);
+  const mixed = compare("<>", column(groups, LOWEST), column(groups, HIGHEST));
+  return extend(groups, [[FLAGGED, or([column(groups, FLAGGED), mixed])]]);
+}
+
+export function diffOf(expected: Plan, stored: Stored, on: readonly string[]): Plan {
+  const pairs = on.map((name) => [name, storedKey(name)] as const);
+  const both = join("full", extend(expected, [[EXPECTED, TRUE]]), summarize(stored, on), pairs);
+  const at = (name: string): Expr => column(both, name);
+  const unexpected = isNull(at(EXPECTED));
+  const unstored = isNull(at(IS_ROW));
+  const differs = or([isTrue(at(FLAGGED)), compare("differs", at(PROVENANCE), at(LOWEST))]);
+  const outstanding = or([and([unexpected, at(IS_ROW)]), and([not(unexpected), or([unstored, differs])])]);
+  return project(filter(both, outstanding), [
+    ...keep(expected.columns),
+    ...on.map((name): Named => {
+      const key = at(storedKey(name));
+      return [storedKey(name), choose(unexpected, key, literal(null, key.type))];
+    }),
+    [STATE, choose(unexpected, codeOf("orphaned"), choose(unstored, codeOf("new"), codeOf("stale")))],
+  ]);
+}
+
+export const isIn = (diff: Plan, state: State): Expr => compare("=", column(diff, STATE), codeOf(state));
+
+/** The expected rows in one state, without helper columns. */
+export function rowsIn(diff: Plan, state: "new" | "stale"): Plan {
+  return project(filter(diff, isIn(diff, state)), keep(diff.columns.filter(({ name }) => !name.startsWith(HELPER_PREFIX))));
+}
+
+/** The part of a diff that is about expected rows. */
+export const withoutOrphans = (diff: Plan): Plan => filter(diff, not(isIn(diff, "orphaned")));
+
+export function orphanKeys(diff: Plan, on: readonly string[]): Plan {
+  return project(filter(diff, isIn(diff, "orphaned")), on.map((name) => [name, column(diff, storedKey(name))]));
+}
+
+/** The values that the named compared columns take anywhere in a diff. */
+export function outstandingKeys(diff: Plan, names: readonly string[]): Plan {
+  return distinct(project(diff, names.map((name) => [name, coalesce(column(diff, name), column(diff, storedKey(name)))])));
+}

@@ -1,0 +1,161 @@
+/** Checks the rows that users give, as samples or to be written, and completes their system columns. */
+import { describeType, findColumn, isKeyType, NULL, namesOf, TEXT, TIMESTAMP } from "../model/data-type.js";
+import { type ErrorCode, MetaxyError } from "../model/errors.js";
+import type { FeatureSpec } from "../model/spec.js";
+import {
+  CREATED_AT,
+  DATA_VERSION,
+  DATA_VERSION_BY_FIELD,
+  DELETED_AT,
+  FEATURE_VERSION,
+  isByFieldColumn,
+  isSystemColumn,
+  MATERIALIZATION_ID,
+  PROJECT_VERSION,
+  PROVENANCE,
+  PROVENANCE_BY_FIELD,
+  systemColumns,
+  UPDATED_AT,
+} from "../model/system-columns.js";
+import { didYouMean, show } from "../model/text.js";
+import {
+  and,
+  cast,
+  choose,
+  coalesce,
+  compare,
+  type Expr,
+  field,
+  type HashSettings,
+  isNull,
+  literal,
+  notNull,
+  or,
+  struct,
+  text,
+} from "./expr.js";
+import { column, extend, hasColumn, keep, type Named, type Plan, project } from "./plan.js";
+import { sampleHash, structKeysOf } from "./recipe.js";
+
+/** Something that no row may have. */
+export interface Fault {
+  readonly column: string;
+  readonly when: Expr;
+  readonly problem: string;
+  readonly code?: ErrorCode;
+}
+
+const given = (rows: Plan, name: string): Expr => (hasColumn(rows, name) ? column(rows, name) : literal(null, NULL));
+
+function absence(rows: Plan, name: string): string {
+  const near = didYouMean(name, namesOf(rows.columns).filter((it) => !isSystemColumn(it)));
+  return hasColumn(rows, name) ? "it is null." : `it is missing.${near.replace("Did you mean", "Is it misspelt as")}`;
+}
+
+export function idFaults(rows: Plan, ids: readonly string[], action: string): Fault[] {
+  return ids.flatMap((name) => {
+    const id = given(rows, name);
+    if (!isKeyType(id.type)) {
+      const problem = `the ID column ${show(name)} holds ${describeType(id.type)}. Use text, a number, a date or bytes.`;
+      throw new MetaxyError("SCHEMA_MISMATCH", `${action}: ${problem}`);
+    }
+    const faults = [{ column: name, when: isNull(id), problem: `${absence(rows, name)} Give every row its ID.` }];
+    if (id.type.kind !== "float") return faults;
+    const when = compare("=", id, literal(Number.NaN, id.type));
+    return [...faults, { column: name, when, problem: "NaN cannot be an ID. Give the row another." }];
+  });
+}
+
+function refuseSystemTypes({ columns }: Plan, action: string): void {
+  for (const wanted of systemColumns([])) {
+    const type = findColumn(columns, wanted.name)?.type ?? NULL;
+    const byField = isByFieldColumn(wanted.name);
+    if (type.kind === "null" || type.kind === wanted.type.kind || (byField && type.kind === "map")) continue;
+    const remedy = byField ? "an object with a version per field" : describeType(wanted.type);
+    throw new MetaxyError("INVALID_ROW", `${action}: ${wanted.name} holds ${describeType(type)}. Make it ${remedy}.`);
+  }
+}
+
+export function versionFaults(rows: Plan, spec: FeatureSpec, action: string): Fault[] {
+  refuseSystemTypes(rows, action);
+  const keys = structKeysOf(spec);
+  const lacking = (name: string): Fault[] => {
+    const versions = given(rows, name);
+    const others = versions.type.kind === "struct" ? namesOf(versions.type.fields).filter((it) => !keys.includes(it)) : [];
+    return keys.map((key) => ({
+      column: name,
+      when: and([notNull(versions), isNull(field(versions, key))]),
+      problem: `the field ${show(key)} has no version. Give it one.${didYouMean(key, others).replace("Did you mean", "Is it misspelt as")}`,
+    }));
+  };
+  const remedy = spec.isRoot
+    ? `Give each field a version, as in { ${keys.map((key) => `${key}: "…"`).join(", ")} }.`
+    : "Copy it from the row that resolveUpdate returned.";
+  const problem = `${absence(rows, PROVENANCE_BY_FIELD)} ${remedy}`;
+  return [
+    { column: PROVENANCE_BY_FIELD, when: isNull(given(rows, PROVENANCE_BY_FIELD)), problem },
+    ...lacking(PROVENANCE_BY_FIELD),
+    ...lacking(DATA_VERSION_BY_FIELD),
+  ];
+}
+
+/** As a struct of texts that has the spec's fields, and any others that were given. */
+function versionsIn(rows: Plan, name: string, spec: FeatureSpec): Expr {
+  const versions = given(rows, name);
+  const others = versions.type.kind === "struct" ? namesOf(versions.type.fields) : [];
+  const keys = [...new Set([...structKeysOf(spec), ...others])];
+  return struct(keys.map((key) => [key, cast(field(versions, key), TEXT)]));
+}
+
+/** Fills the four version columns. A given provenance is kept only if `trusted`. */
+export function withVersions(rows: Plan, spec: FeatureSpec, hash: HashSettings, trusted: boolean): Plan {
+  const typed = extend(rows, [[PROVENANCE_BY_FIELD, versionsIn(rows, PROVENANCE_BY_FIELD, spec)]]);
+  const byField = column(typed, PROVENANCE_BY_FIELD);
+  const computed = sampleHash(spec, byField, hash);
+  const hashed = extend(typed, [[PROVENANCE, trusted ? coalesce(given(rows, PROVENANCE), computed) : computed]]);
+  const provenance = column(hashed, PROVENANCE);
+  const ownVersions = given(rows, DATA_VERSION_BY_FIELD);
+  if (ownVersions.type.kind === "null") {
+    return extend(hashed, [[DATA_VERSION_BY_FIELD, byField], [DATA_VERSION, provenance]]);
+  }
+  const data = choose(isNull(ownVersions), byField, versionsIn(rows, DATA_VERSION_BY_FIELD, spec));
+  const filled = extend(hashed, [[DATA_VERSION_BY_FIELD, data]]);
+  const dataByField = column(filled, DATA_VERSION_BY_FIELD);
+  const overridden = or(structKeysOf(spec).map((key) => compare("differs", field(dataByField, key), field(byField, key))));
+  const version = coalesce(given(rows, DATA_VERSION), provenance);
+  // A version that still equals the provenance was copied along, not chosen.
+  const outdated = and([overridden, compare("=", version, provenance)]);
+  return extend(filled, [[DATA_VERSION, choose(outdated, sampleHash(spec, dataByField, hash), version)]]);
+}
+
+/** What a write records about itself in each row. */
+export interface Stamp {
+  readonly featureVersion: string;
+  readonly projectVersion: string;
+  /** Keep the two versions of rows that have both. */
+  readonly preserveVersions: boolean;
+  readonly materializationId: string | null;
+  readonly micros: bigint;
+}
+
+/** Fills the remaining system columns, and puts all of them after the users' own. */
+export function withStamp(rows: Plan, stamp: Stamp): Plan {
+  const now = literal(stamp.micros, TIMESTAMP);
+  const hasBoth = and([notNull(given(rows, FEATURE_VERSION)), notNull(given(rows, PROJECT_VERSION))]);
+  const version = (name: string, current: string): Named => [
+    name,
+    stamp.preserveVersions ? choose(hasBoth, given(rows, name), text(current)) : text(current),
+  ];
+  const stamped = extend(rows, [
+    version(FEATURE_VERSION, stamp.featureVersion),
+    version(PROJECT_VERSION, stamp.projectVersion),
+    [CREATED_AT, coalesce(given(rows, CREATED_AT), now)],
+    [UPDATED_AT, now],
+    [DELETED_AT, cast(given(rows, DELETED_AT), TIMESTAMP)],
+    [MATERIALIZATION_ID, text(stamp.materializationId)],
+  ]);
+  return project(stamped, [
+    ...keep(stamped.columns.filter(({ name }) => !isSystemColumn(name))),
+    ...systemColumns([]).map(({ name }): Named => [name, column(stamped, name)]),
+  ]);
+}

@@ -1,0 +1,72 @@
+/** How written rows fit a table's columns, and how the table's columns grow. */
+import { type Column, describeType, findColumn, INTEGER, namesOf, sameType, widen } from "../model/data-type.js";
+import { MetaxyError } from "../model/errors.js";
+import { isUserColumn, namesProblem } from "../model/system-columns.js";
+import { show } from "../model/text.js";
+import { cast, exceedsNumbers, ref } from "./expr.js";
+import type { Fault } from "./given-rows.js";
+import { extend, type Plan, without } from "./plan.js";
+
+export const SCHEMA_CHANGE_POLICIES = ["append", "fail", "ignore"] as const;
+/** What a write does with a column that the table lacks: add it, refuse the write, or leave the column out. */
+export type OnSchemaChange = (typeof SCHEMA_CHANGE_POLICIES)[number];
+
+const refuse = (action: string, problem: string): MetaxyError =>
+  new MetaxyError("SCHEMA_MISMATCH", `${action}: ${problem} Nothing was written.`);
+
+function mismatch(stored: Column, given: Column): string {
+  return `the column ${show(stored.name)} is stored as ${describeType(stored.type)}, but these rows hold ${describeType(given.type)}.`;
+}
+
+/** The columns that hold both the stored rows and the given ones. */
+export function evolve(stored: readonly Column[], given: readonly Column[], action: string): Column[] {
+  const columns = new Map(stored.map((it) => [it.name, it]));
+  for (const next of given) {
+    const known = columns.get(next.name) ?? next;
+    const type = widen(known.type, next.type);
+    if (!type) throw refuse(action, `${mismatch(known, next)} Convert the values, or write them under a new name.`);
+    columns.set(next.name, { name: next.name, type });
+  }
+  const problem = namesProblem([...columns.keys()]);
+  if (problem) throw refuse(action, problem);
+  return [...columns.values()];
+}
+
+export interface Fit {
+  readonly stored: readonly Column[];
+  readonly declared: readonly Column[];
+  readonly ids: readonly string[];
+  readonly policy: OnSchemaChange;
+  readonly action: string;
+}
+
+function applyPolicy(rows: Plan, { stored, ids, policy, action }: Fit): Plan {
+  const own = rows.columns.filter(({ name }) => isUserColumn(name));
+  const added = namesOf(own).filter((name) => !findColumn(stored, name));
+  const forbidden = added.find((name) => policy === "fail" || ids.includes(name));
+  const remedy = `and onSchemaChange is ${show(policy)}. Set it to "append" to allow the change.`;
+  if (forbidden !== undefined) throw refuse(action, `the table has no column ${show(forbidden)}, ${remedy}`);
+  for (const given of own) {
+    const known = findColumn(stored, given.name);
+    const type = known && known.type.kind !== "null" ? widen(known.type, given.type) : undefined;
+    if (known && type && !sameType(type, known.type)) throw refuse(action, `${mismatch(known, given).slice(0, -1)}, ${remedy}`);
+  }
+  return without(rows, added);
+}
+
+/** The rows as an existing table takes them, and the values that it cannot take. */
+export function fitRows(rows: Plan, fit: Fit): { readonly rows: Plan; readonly faults: readonly Fault[] } {
+  // A column that is read as numbers stays so until it is declared otherwise.
+  const narrowed = rows.columns.filter(
+    ({ name, type }) =>
+      type.kind === "bigint" && findColumn(fit.stored, name)?.type.kind === "integer" && !findColumn(fit.declared, name),
+  );
+  const typed = extend(rows, narrowed.map((it) => [it.name, cast(ref(it), INTEGER)]));
+  const fitted = fit.policy === "append" ? typed : applyPolicy(typed, fit);
+  evolve(fit.stored, fitted.columns.filter(({ name }) => isUserColumn(name)), fit.action);
+  const problem = "the value is too large for a column that is read as numbers. Declare the column z.bigint().";
+  return {
+    rows: fitted,
+    faults: narrowed.map((it) => ({ column: it.name, when: exceedsNumbers(ref(it)), problem, code: "PRECISION_LOSS" })),
+  };
+}

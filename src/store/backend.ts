@@ -1,0 +1,121 @@
+/** What a store needs from storage. A backend keeps rows and runs plans; it knows nothing of lineage. */
+import type { Executor } from "../engine/executor.js";
+import type { CallOptions } from "../frame/call-options.js";
+import type { ScanReport } from "../frame/frame.js";
+import type { Column } from "../model/data-type.js";
+import type { Expr, HashSettings } from "../plan/expr.js";
+import type { Plan } from "../plan/plan.js";
+import type { Upkeep } from "./upkeep.js";
+
+/** A commit number, or a time, which stands for the last commit made by then. */
+export type AsOf = number | Date;
+
+export interface TableInfo {
+  readonly name: string;
+  /** Differs between two tables that had one name. */
+  readonly identity: string;
+  readonly columns: readonly Column[];
+  /** The feature versions that have rows, superseded ones and tombstones included. */
+  readonly versions: ReadonlyMap<string, VersionInfo>;
+}
+
+export interface VersionInfo {
+  /** At most this many rows are stored. */
+  readonly rows: number;
+  readonly lastCommit: number;
+  /** The ID columns of the latest write. */
+  readonly keys: readonly string[];
+}
+
+/** Only rows whose values in the named columns are those of a row of `keys`. Here null equals null. */
+export interface Among {
+  readonly keys: Plan;
+  readonly names: readonly string[];
+}
+
+export interface Scan {
+  readonly table: string;
+  /** Undefined stands for all feature versions. */
+  readonly version: string | undefined;
+  readonly keys: readonly string[];
+  /** What the rows are cast to. The plan also has `COMMIT` and `POSITION`. */
+  readonly columns: readonly Column[];
+  /** Every row, instead of each key's latest. */
+  readonly history?: boolean | undefined;
+  /** Applies, like `among` and `since`, after the latest rows are chosen. */
+  readonly condition: Expr;
+  readonly among?: Among | undefined;
+  /** Only rows written after this commit. */
+  readonly since?: number | undefined;
+  /** As if nothing had been written after this commit. */
+  readonly until?: number | undefined;
+}
+
+/** What became of a table's rows. A merge is no change; `rewritten` means that rows were removed for good. */
+export type TableChange = "none" | "appended" | "rewritten";
+
+export interface Append {
+  readonly table: string;
+  readonly keys: readonly string[];
+  /** Has the feature version, and a `POSITION` that differs in every row. */
+  readonly rows: Plan;
+}
+
+export interface Erasure {
+  readonly table: string;
+  readonly version: string;
+  /** The `COMMIT` and `POSITION` of each row to remove. */
+  readonly rows: Plan;
+  /** From this commit on, the latest rows are what they were. By default, the erasure's own commit. */
+  readonly horizon?: number | undefined;
+}
+
+/** Takes effect whole or not at all. A table appears in it once, apart from erasures of different versions. */
+export interface Change {
+  readonly appends?: readonly Append[];
+  readonly erasures?: readonly Erasure[];
+  readonly drops?: readonly string[];
+  readonly idempotencyKey?: string | undefined;
+  /** Whether what the change was computed from still holds, asked if others have committed since. */
+  stillHolds?(now: Snapshot): Promise<boolean>;
+}
+
+export interface Committed {
+  readonly commit: number;
+  /** An earlier commit had the same idempotency key, so nothing was changed. */
+  readonly repeated: boolean;
+}
+
+/** The store at one commit, held for one operation. */
+export interface Snapshot extends Executor {
+  readonly commit: number;
+  readonly time: Date;
+  /** What the scans made so far will read. */
+  readonly scans: readonly ScanReport[];
+  tableNames(): string[];
+  table(name: string): TableInfo | undefined;
+  scan(request: Scan): Plan;
+  changeSince(commit: number, table: string, version: string | undefined): TableChange;
+  /** Resolves to undefined, with nothing changed, if the change's premises no longer hold. */
+  apply(change: Change): Promise<Committed | undefined>;
+  release(failure?: unknown): void;
+}
+
+export interface SnapshotRequest extends CallOptions {
+  /** The call that the snapshot serves, and what it is about, for logs. */
+  readonly operation: string;
+  readonly subject?: string | undefined;
+  readonly asOf?: AsOf | undefined;
+}
+
+export interface Backend {
+  readonly type: string;
+  /** The same for as long as the stored data lasts. */
+  readonly id: string;
+  /** Where the data is, without secrets. */
+  readonly location: string;
+  readonly hash: HashSettings;
+  readonly upkeep: Upkeep;
+  snapshot(request: SnapshotRequest): Promise<Snapshot>;
+  close(): Promise<void>;
+}

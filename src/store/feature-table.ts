@@ -1,0 +1,103 @@
+/** A feature's rows at one feature version, or at all, in one snapshot. */
+import { type Column, findColumn, NULL, widen } from "../model/data-type.js";
+import type { FeatureDefinition } from "../model/definition.js";
+import { SYSTEM_TABLE_PREFIX } from "../model/keys.js";
+import type { FeatureSpec } from "../model/spec.js";
+import { COMMIT, DELETED_AT, isSystemColumn, POSITION, systemColumns } from "../model/system-columns.js";
+import { show } from "../model/text.js";
+import type { Parsed } from "../plan/bind.js";
+import { and, type Expr, isNull, TRUE } from "../plan/expr.js";
+import { bindFilters } from "../plan/filter.js";
+import { column, type Plan, without } from "../plan/plan.js";
+import { structKeysOf } from "../plan/recipe.js";
+import type { Scan, Snapshot, TableChange, TableInfo } from "./backend.js";
+
+export type Selection = Partial<Pick<Scan, "history" | "condition" | "among" | "since" | "until">> & {
+  readonly includeDeleted?: boolean | undefined;
+};
+
+export interface TableShape {
+  readonly name: string;
+  /** Starts a sentence about the table. */
+  readonly owner: string;
+  readonly keys: readonly string[];
+  /** Columns that the table has whether or not they were ever written. */
+  readonly columns: readonly Column[];
+}
+
+function shapeOf(name: string, spec: FeatureSpec, keys: readonly string[], declared: readonly Column[]): TableShape {
+  const ids = keys.filter((key) => !findColumn(declared, key)).map((key) => ({ name: key, type: NULL }));
+  const columns = [...ids, ...declared.map(({ name, type }) => ({ name, type })), ...systemColumns(structKeysOf(spec))];
+  return { name, owner: `The feature ${show(spec.key)}`, keys, columns };
+}
+
+export function featureShape({ spec, declaredColumns }: FeatureDefinition): TableShape {
+  return shapeOf(spec.tableName, spec, spec.idColumns, declaredColumns);
+}
+
+export const doneTableName = (table: string): string => `${SYSTEM_TABLE_PREFIX}done__${table}`;
+
+/** The table of the parents that were expanded into no children. */
+export function doneShape(spec: FeatureSpec, parentColumns: readonly string[]): TableShape {
+  return shapeOf(doneTableName(spec.tableName), spec, parentColumns, []);
+}
+
+function readableColumns(stored: readonly Column[], assumed: readonly Column[]): Column[] {
+  const columns = new Map(stored.map((it) => [it.name, it]));
+  for (const { name, type } of assumed) {
+    const known = columns.get(name)?.type ?? type;
+    columns.set(name, { name, type: widen(known, type) ?? known });
+  }
+  const all = [...columns.values()];
+  return [...all.filter(({ name }) => !isSystemColumn(name)), ...all.filter(({ name }) => isSystemColumn(name))];
+}
+
+export class FeatureTable {
+  readonly info: TableInfo | undefined;
+  readonly columns: readonly Column[];
+
+  constructor(
+    readonly snapshot: Snapshot,
+    readonly shape: TableShape,
+    readonly version: string | undefined,
+  ) {
+    this.info = snapshot.table(shape.name);
+    this.columns = readableColumns(this.info?.columns ?? [], shape.columns);
+  }
+
+  /** Tombstones count. */
+  get hasRows(): boolean {
+    return this.storedVersions.length > 0;
+  }
+
+  get storedVersions(): string[] {
+    return [...(this.info?.versions.keys() ?? [])].filter((version) => version === (this.version ?? version));
+  }
+
+  at(version: string): FeatureTable {
+    return new FeatureTable(this.snapshot, this.shape, version);
+  }
+
+  in(snapshot: Snapshot): FeatureTable {
+    return new FeatureTable(snapshot, this.shape, this.version);
+  }
+
+  bind(filters: readonly Parsed[]): Expr {
+    return bindFilters(filters, this.columns, this.shape.owner);
+  }
+
+  changeSince(commit: number): TableChange {
+    return this.snapshot.changeSince(commit, this.shape.name, this.version);
+  }
+
+  /** By default the live rows, each with its `COMMIT` and `POSITION`. */
+  scan({ includeDeleted, condition = TRUE, ...rest }: Selection = {}): Plan {
+    const { shape, version, columns } = this;
+    const visible = includeDeleted ? condition : and([isNull(column(this, DELETED_AT)), condition]);
+    return this.snapshot.scan({ ...rest, table: shape.name, keys: shape.keys, version, columns, condition: visible });
+  }
+
+  rows(selection?: Selection): Plan {
+    return without(this.scan(selection), [COMMIT, POSITION]);
+  }
+}

@@ -1,0 +1,70 @@
+/** The answer of `resolveUpdate`. Its rows are copied out of the store, so nothing that happens there changes them. */
+import type { Relation } from "../engine/relation.js";
+import { type Frame, relationFrame } from "../frame/frame.js";
+import { MetaxyError } from "../model/errors.js";
+import type { UntypedRow } from "../model/feature-types.js";
+import type { State } from "../plan/compare.js";
+import { empty, type Plan } from "../plan/plan.js";
+import type { StoreContext } from "./context.js";
+
+/** What to recompute. It is freed by `close()`, by the store's `close()`, or by garbage collection. */
+export interface Increment<Expected = UntypedRow, Stored = UntypedRow> extends AsyncDisposable {
+  /** Samples that have no stored row. */
+  readonly new: Frame<Expected>;
+  /** Samples whose stored row was computed from other inputs. */
+  readonly stale: Frame<Expected>;
+  /** Stored rows that nothing upstream accounts for now. That alone does not mean that they should be deleted. */
+  readonly orphaned: Frame<Stored>;
+  close(): Promise<void>;
+}
+
+export interface IncrementPart {
+  readonly relation: Relation;
+  readonly view: (rows: Plan) => Plan;
+  readonly count: number;
+}
+
+/** Every frame of an increment refers to this, so it is collected after the last of them. */
+interface Lease {
+  readonly isOpen: () => boolean;
+  /** Never touched, so it takes no memory; its size tells the collector what the engine is holding. */
+  readonly ballast: ArrayBuffer;
+}
+
+const RELATION_BYTES = 2 ** 20;
+const VALUE_BYTES = 16;
+const MOST_BALLAST = 2 ** 28;
+const unreachable = new FinalizationRegistry<() => void>((free) => free());
+
+// Apart from `heldFrames`, so that these closures cannot keep the lease alive.
+function holdAll(store: StoreContext, relations: readonly Relation[]): { isOpen: () => boolean; free: () => void } {
+  const held = relations.map((relation) => relation.retain());
+  const free = (): void => {
+    withdraw();
+    for (const relation of held.splice(0)) relation.release();
+  };
+  const withdraw = store.onClose(free);
+  return { isOpen: () => held.length > 0, free };
+}
+
+/** Keeps relations until they are freed, the store closes, or no frame of them is left. */
+export function heldFrames(store: StoreContext, relations: readonly Relation[]): { frameOf(part: IncrementPart): Frame; free(): void } {
+  const { isOpen, free } = holdAll(store, relations);
+  const bytes = relations.reduce((sum, { rows, plan }) => sum + (rows && RELATION_BYTES + rows * plan.columns.length * VALUE_BYTES), 0);
+  const lease: Lease = { isOpen, ballast: new ArrayBuffer(Math.min(bytes, MOST_BALLAST)) };
+  unreachable.register(lease, free);
+  const frameOf = ({ relation, view, count }: IncrementPart): Frame => {
+    const hold = async (): Promise<Relation> => {
+      if (lease.isOpen()) return relation.retain();
+      throw new MetaxyError("CLOSED", "These rows were freed when their increment or store was closed. Read them before closing, or resolve again.");
+    };
+    return relationFrame(hold, count > 0 ? view : (rows) => empty(view(rows).columns), count);
+  };
+  return { frameOf, free };
+}
+
+export function incrementOf(store: StoreContext, parts: Readonly<Record<State, IncrementPart>>): Increment {
+  const { frameOf, free } = heldFrames(store, [...new Set(Object.values(parts).map(({ relation }) => relation))]);
+  const close = async (): Promise<void> => free();
+  return { new: frameOf(parts.new), stale: frameOf(parts.stale), orphaned: frameOf(parts.orphaned), close, [Symbol.asyncDispose]: close };
+}

@@ -1,0 +1,192 @@
+import { z } from "zod";
+import { type CallOptions, callOptionsIn, callShape, checkCallOptions } from "../frame/call-options.js";
+import type { Frame } from "../frame/frame.js";
+import type { Rows } from "../frame/load-rows.js";
+import { check, options } from "../model/arguments.js";
+import type { Flatten, Row, RowInput, Sample, UntypedRow, UpstreamRow, VersionColumns } from "../model/feature-types.js";
+import type { FeatureGraph } from "../model/graph.js";
+import type { FeatureRef } from "../model/keys.js";
+import type { HashAlgorithm } from "../plan/expr.js";
+import { computeProvenance } from "./compute-provenance.js";
+import type { StoreContext } from "./context.js";
+import { type DeleteOptions, type DeleteResult, deleteRows, dropFeature } from "./delete.js";
+import { doneTableName } from "./feature-table.js";
+import type { Increment } from "./increment.js";
+import { Operation, type Source } from "./operation.js";
+import { type ReadOptions, read } from "./read.js";
+import { inputProgress, resolveUpdate } from "./resolve.js";
+import type { ResolveOptions } from "./resolve-options.js";
+import type { BackupResult, CheckResult, OptimizeResult, RepairResult } from "./upkeep.js";
+import { type VacuumOptions, type VacuumResult, vacuum } from "./vacuum.js";
+import { type WriteMultiOptions, type WriteOptions, type WriteResult, write, writeMulti } from "./write.js";
+
+/** Rows by feature key, or in a `Map` by feature. */
+export type RowsByFeature = Readonly<Record<string, Rows<object>>> | ReadonlyMap<FeatureRef, Rows<object>>;
+
+/** Names a store, without secrets. */
+export interface StoreInfo {
+  readonly name: string | undefined;
+  readonly type: string;
+  readonly location: string;
+}
+
+/** A store, and the one among it and its fallbacks that a feature is read from. */
+export interface StoreMetadata extends StoreInfo {
+  readonly resolvedFrom: (StoreInfo & { readonly tableName: string }) | undefined;
+}
+
+/** What `optimize` takes. */
+export interface OptimizeOptions extends CallOptions {
+  /** By default, every table of the store. */
+  readonly features?: readonly FeatureRef[] | undefined;
+}
+
+/** A sample as an increment returns it: what was given, with its versions completed. */
+type ResolvedSample<F, Given> = Flatten<Omit<Given, keyof VersionColumns<F>> & VersionColumns<F>>;
+
+const hasFeatureForm = options({ checkFallback: z.boolean().default(false) });
+const optimizeForm = options({ ...callShape, features: z.array(z.custom<FeatureRef>()).optional() });
+
+const infoOf = ({ settings, backend }: StoreContext): StoreInfo => ({ name: settings.name, type: backend.type, location: backend.location });
+
+/** The versioned rows of features. Made by `openStore`. */
+export class MetadataStore implements AsyncDisposable {
+  /** @internal */
+  readonly context: StoreContext;
+
+  /** @internal */
+  constructor(context: StoreContext) {
+    this.context = context;
+  }
+
+  /** The graph that the store was opened with, else the one that is active now. */
+  get graph(): FeatureGraph {
+    return this.context.graph();
+  }
+
+  get hashAlgorithm(): HashAlgorithm {
+    return this.context.backend.hash.algorithm;
+  }
+
+  /** Appends rows in one commit. If any row is refused, none is written. Zero rows create the feature. */
+  write<F extends FeatureRef>(feature: F, rows: Rows<NoInfer<RowInput<F>>>, settings: WriteOptions = {}): Promise<WriteResult> {
+    return this.context.track(() => write(this.context, feature, rows, settings));
+  }
+
+  /** Appends to several features in one commit. */
+  writeMulti(rows: RowsByFeature, settings: WriteMultiOptions = {}): Promise<WriteResult> {
+    return this.context.track(() => writeMulti(this.context, rows, settings));
+  }
+
+  /** By default, each live sample's latest row at the current feature version, as of when the frame is consumed. */
+  read<F extends FeatureRef>(feature: F, settings?: ReadOptions<Row<F>> & { readonly columns?: undefined }): Frame<Row<F>>;
+  read<F extends FeatureRef, const Name extends keyof Row<F> & string>(
+    feature: F,
+    settings: ReadOptions<Row<F>, Name>,
+  ): Frame<Pick<Row<F>, Name>>;
+  read(feature: FeatureRef, settings: unknown = {}): unknown {
+    return read(this.context, feature, settings);
+  }
+
+  /** Says which samples are new, stale or orphaned. It changes no rows. */
+  resolveUpdate<F extends FeatureRef, Given extends Sample<F> = Sample<F>>(
+    feature: F,
+    settings: ResolveOptions<Row<F>, Given> & { readonly samples: Rows<Given> },
+  ): Promise<Increment<ResolvedSample<F, Given>, Row<F>>>;
+  resolveUpdate<F extends FeatureRef>(
+    feature: F,
+    settings?: ResolveOptions<Row<F>, Sample<F>>,
+  ): Promise<Increment<UpstreamRow<F>, Row<F>>>;
+  resolveUpdate(feature: FeatureRef, settings: unknown = {}): Promise<unknown> {
+    return this.context.track(() => resolveUpdate(this.context, feature, settings));
+  }
+
+  /** The percentage of a feature's inputs that have a stored row, stale or not. Null if there are no inputs. */
+  calculateInputProgress<F extends FeatureRef>(feature: F, settings: ResolveOptions<Row<F>, Sample<F>> = {}): Promise<number | null> {
+    return this.context.track(() => inputProgress(this.context, feature, settings));
+  }
+
+  /**
+   * Adds the version columns to rows that you joined yourself. Each row needs every dep's `metaxy_data_version_by_field`,
+   * under that name plus `__` and the dep's key, with `_` for `/`.
+   */
+  computeProvenance<F extends FeatureRef>(feature: F, rows: Rows<object>, settings?: CallOptions): Promise<Frame<UntypedRow & VersionColumns<F>>>;
+  computeProvenance(feature: FeatureRef, rows: Rows<object>, settings?: CallOptions): Promise<unknown> {
+    return this.context.track(async () => computeProvenance(this.context, feature, rows, checkCallOptions(settings)));
+  }
+
+  /** Deletes from this feature only. Downstream rows become orphaned. */
+  delete<F extends FeatureRef>(feature: F, settings: DeleteOptions<Row<F>>): Promise<DeleteResult> {
+    return this.context.track(() => deleteRows(this.context, feature, settings));
+  }
+
+  /** Removes a feature's table, with all its versions and history. */
+  dropFeatureMetadata(feature: FeatureRef, settings?: CallOptions): Promise<void> {
+    return this.context.track(async () => dropFeature(this.context, feature, checkCallOptions(settings)));
+  }
+
+  /** Whether the feature was ever written, even with zero rows. */
+  async hasFeature(feature: FeatureRef, settings: { readonly checkFallback?: boolean } = {}): Promise<boolean> {
+    const { checkFallback } = check(hasFeatureForm, settings, "options of hasFeature");
+    return (await this.#locate(feature, checkFallback)).table.info !== undefined;
+  }
+
+  async getStoreMetadata(feature: FeatureRef): Promise<StoreMetadata> {
+    const { store, table } = await this.#locate(feature, true);
+    return { ...infoOf(this.context), resolvedFrom: table.info && { ...infoOf(store), tableName: table.info.name } };
+  }
+
+  #locate(feature: FeatureRef, allowFallback: boolean): Promise<Source> {
+    return this.context.track(async () => {
+      const { graph } = this;
+      const definition = graph.get(feature);
+      return Operation.run(this.context, { operation: "locate", subject: definition.key }, (operation) =>
+        operation.locate(definition, graph.featureVersion(feature), allowFallback),
+      );
+    });
+  }
+
+  /** Discards old history for good. */
+  vacuum(settings: VacuumOptions): Promise<VacuumResult> {
+    return this.context.track(() => vacuum(this.context, settings));
+  }
+
+  /** Merges each feature version's parts and removes files that are no longer needed. It changes no answer. */
+  optimize(settings: OptimizeOptions = {}): Promise<OptimizeResult> {
+    return this.context.track(async () => {
+      this.context.requireWritable();
+      const { features, ...call } = check(optimizeForm, settings, "options of optimize");
+      const tables = features?.map((feature) => this.graph.get(feature).spec.tableName);
+      return this.context.backend.upkeep.optimize(tables && [...tables, ...tables.map(doneTableName)], callOptionsIn(call));
+    });
+  }
+
+  /** Verifies the log and every part's checksum. */
+  check(settings?: CallOptions): Promise<CheckResult> {
+    return this.context.track(async () => this.context.backend.upkeep.check(checkCallOptions(settings)));
+  }
+
+  /** Takes damaged and missing parts out of the store, so that the rest can be read. Their rows are no longer in it. */
+  repair(settings?: CallOptions): Promise<RepairResult> {
+    return this.context.track(async () => {
+      this.context.requireWritable();
+      return this.context.backend.upkeep.repair(checkCallOptions(settings));
+    });
+  }
+
+  /** Copies one snapshot into a new or empty folder, which then opens as a store. Writers may go on meanwhile. */
+  backup(path: string, settings?: CallOptions): Promise<BackupResult> {
+    return this.context.track(async () =>
+      this.context.backend.upkeep.backup(check(z.string().min(1), path, "path of backup"), checkCallOptions(settings)),
+    );
+  }
+
+  /** Waits for running calls, cancels merges and frees the store's increments. Fallback stores stay open. */
+  close(): Promise<void> {
+    return this.context.close();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}

@@ -1,0 +1,102 @@
+/** The tables that a resolve reads, and its plans over them, for all keys or for some. */
+import { NULL } from "../model/data-type.js";
+import { MetaxyError, present } from "../model/errors.js";
+import { show, showAll } from "../model/text.js";
+import type { Stored } from "../plan/compare.js";
+import { depRows } from "../plan/dep-rows.js";
+import { type Expected, expectedRows } from "../plan/expected.js";
+import { FALSE, literal, or, TRUE } from "../plan/expr.js";
+import { originalName } from "../plan/grain.js";
+import { empty, extend, hasColumn, type Plan, rename, select } from "../plan/plan.js";
+import type { Among } from "./backend.js";
+import { doneShape, FeatureTable } from "./feature-table.js";
+import type { Operation, Source } from "./operation.js";
+import type { Question } from "./resolve-options.js";
+
+/** A table that a resolve reads. */
+export interface Input extends Source {
+  /** The feature whose filters apply, if any do. */
+  readonly feature: string | undefined;
+  /** The table's name for a column that is joined on. */
+  nameOf(joined: string): string;
+}
+
+export class ResolveInputs {
+  readonly target: Input;
+  readonly done: Input | undefined;
+
+  private constructor(
+    private readonly operation: Operation,
+    private readonly question: Question,
+    readonly upstreams: readonly Input[],
+  ) {
+    const { graph, definition, grain } = question;
+    const { store, snapshot } = operation;
+    const version = graph.featureVersion(definition);
+    const nameOf = (name: string): string => name;
+    this.target = { store, table: operation.table(definition, version), feature: definition.key, nameOf };
+    const done = grain.expands && new FeatureTable(snapshot, doneShape(definition.spec, grain.compared), version);
+    this.done = done ? { store, table: done, feature: undefined, nameOf } : undefined;
+  }
+
+  static async locate(operation: Operation, question: Question): Promise<ResolveInputs> {
+    const { graph, definition, samples } = question;
+    const upstreams: Input[] = [];
+    for (const dep of samples === undefined ? definition.spec.deps : []) {
+      const source = await operation.locate(graph.get(dep.feature), graph.featureVersion(dep.feature));
+      if (!source.table.info && !dep.optional) throw operation.notFound(dep.feature, `, which ${show(definition.key)} depends on,`);
+      upstreams.push({ ...source, feature: dep.feature, nameOf: (name) => originalName(dep, name) });
+    }
+    return new ResolveInputs(operation, question, upstreams);
+  }
+
+  get all(): Input[] {
+    return [...this.upstreams, this.target, ...(this.done ? [this.done] : [])];
+  }
+
+  /** While a table has no rows, its columns may be unknown, so its filters wait. */
+  #rowsOf({ table, feature, nameOf }: Input, scope: Among | undefined): Plan {
+    if (!table.hasRows) return empty(table.columns);
+    const filters = feature === undefined ? undefined : this.question.filters.get(feature);
+    const among = scope && { keys: rename(select(scope.keys, scope.names), nameOf), names: scope.names.map(nameOf) };
+    return table.rows({ condition: filters ? table.bind(filters) : TRUE, among });
+  }
+
+  async expected(scope?: Among): Promise<Expected> {
+    const { recipe, grain } = this.question;
+    const deps = [];
+    for (const [index, dep] of grain.deps.entries()) {
+      const input = present(this.upstreams[index]);
+      const seen = depRows(recipe, dep, { rows: this.#rowsOf(input, scope), hasRows: input.table.hasRows });
+      deps.push({ ...seen, rows: await this.operation.localize(seen.rows, input.table.snapshot) });
+    }
+    return expectedRows(recipe, deps, grain.compared);
+  }
+
+  /** The feature's own live rows. */
+  current(scope?: Among): Plan {
+    const { definition, grain, skipComparison } = this.question;
+    const { table } = this.target;
+    if (skipComparison || !table.hasRows) return empty(table.columns);
+    const missing = grain.compared.filter((name) => !hasColumn(table, name));
+    if (missing.length === 0) return this.#rowsOf(this.target, scope);
+    throw new MetaxyError(
+      "UNKNOWN_COLUMN",
+      `The stored rows of ${show(definition.key)} lack ${showAll(missing)}, on which they are matched with their inputs. ` +
+        "Write them again with the columns that resolveUpdate returned (skipComparison gives all), or correct the lineage.",
+    );
+  }
+
+  stored(scope?: Among): Stored {
+    const { definition, grain, predicates, skipComparison } = this.question;
+    const { table } = this.target;
+    const current = this.current(scope);
+    const unknown = grain.compared.filter((name) => !hasColumn(current, name));
+    return {
+      rows: extend(current, unknown.map((name) => [name, literal(null, NULL)])),
+      flagged: table.hasRows ? or(predicates.map((predicate) => table.bind([predicate]))) : FALSE,
+      unique: definition.spec.idColumns.every((name) => grain.compared.includes(name)),
+      done: this.done && !skipComparison ? this.#rowsOf(this.done, scope) : undefined,
+    };
+  }
+}

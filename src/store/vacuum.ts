@@ -1,0 +1,106 @@
+/** The retention rule: the only way, besides a hard delete, in which history is discarded. */
+import { z } from "zod";
+import { type CallOptions, callOptionsIn, callShape } from "../frame/call-options.js";
+import { check, options } from "../model/arguments.js";
+import type { FeatureRef } from "../model/keys.js";
+import { COMMIT, POSITION } from "../model/system-columns.js";
+import { grainOf } from "../plan/grain.js";
+import { match, type Plan, select } from "../plan/plan.js";
+import type { Erasure } from "./backend.js";
+import type { StoreContext } from "./context.js";
+import { doneShape, FeatureTable } from "./feature-table.js";
+import { Operation } from "./operation.js";
+
+/** What `vacuum` takes. */
+export interface VacuumOptions extends CallOptions {
+  /** Only history at least this old is removed. */
+  readonly olderThanMs: number;
+  /** By default, those of the graph's own project. */
+  readonly features?: readonly FeatureRef[] | undefined;
+  /** Remove rows that a later row of their sample replaced before that age. True by default. */
+  readonly supersededRows?: boolean | undefined;
+  /** Remove feature versions, other than the current one, that were last written before that age. False by default. */
+  readonly oldFeatureVersions?: boolean | undefined;
+  /** Only report what would be removed. */
+  readonly dryRun?: boolean | undefined;
+}
+
+/** The rows that `vacuum` removed from one feature version, or would remove. */
+export interface VacuumedRows {
+  readonly feature: string;
+  readonly featureVersion: string;
+  readonly reason: "superseded" | "old_feature_version";
+  readonly rows: number;
+}
+
+/** What `vacuum` did, or would do. */
+export interface VacuumResult {
+  readonly rows: number;
+  readonly removed: readonly VacuumedRows[];
+}
+
+const vacuumForm = options({
+  ...callShape,
+  olderThanMs: z.number("Say how old history must be, in milliseconds. 0 means any age.").min(0),
+  features: z.array(z.custom<FeatureRef>()).optional(),
+  supersededRows: z.boolean().default(true),
+  oldFeatureVersions: z.boolean().default(false),
+  dryRun: z.boolean().default(false),
+});
+type Rule = z.output<typeof vacuumForm>;
+
+const ROW = [COMMIT, POSITION];
+
+function doomedRows(table: FeatureTable, until: number, whole: boolean): Plan {
+  const written = select(table.scan({ until, history: true, includeDeleted: true }), ROW);
+  return whole ? written : match("anti", written, table.scan({ until, includeDeleted: true }), ROW);
+}
+
+async function attempt(operation: Operation, rule: Rule, until: number): Promise<VacuumResult | undefined> {
+  const { snapshot, store } = operation;
+  const graph = store.graph();
+  const erasures: Erasure[] = [];
+  const removed: VacuumedRows[] = [];
+  const wholeVersions = new Set<Erasure>();
+  const chosen = rule.features ?? graph.listFeatures().filter((key) => !graph.get(key).isExternal);
+  for (const definition of new Set(chosen.map((feature) => graph.get(feature)))) {
+    const { spec } = definition;
+    const own = operation.table(definition, undefined);
+    for (const table of [own, new FeatureTable(snapshot, doneShape(spec, grainOf(graph, spec).compared), undefined)]) {
+      for (const [version, { lastCommit, keys }] of table.info?.versions ?? []) {
+        const current = version === graph.featureVersion(spec);
+        const whole = rule.oldFeatureVersions && !current && lastCommit <= until;
+        if (!whole && !rule.supersededRows) continue;
+        // Another version's samples are told apart by the IDs that it was written with.
+        const rows = new FeatureTable(snapshot, current ? table.shape : { ...table.shape, keys }, version);
+        const doomed = await operation.materialize(doomedRows(rows, until, whole));
+        if (doomed.rows === 0) continue;
+        const erasure = { table: table.shape.name, version, rows: doomed.plan, horizon: whole ? undefined : until };
+        erasures.push(erasure);
+        if (whole) wholeVersions.add(erasure);
+        const reason = whole ? "old_feature_version" : "superseded";
+        if (table === own) removed.push({ feature: spec.key, featureVersion: version, reason, rows: doomed.rows });
+      }
+    }
+  }
+  const result = { rows: removed.reduce((total, { rows }) => total + rows, 0), removed };
+  if (rule.dryRun) return result;
+  const committed = await snapshot.apply({
+    erasures,
+    stillHolds: async (now) =>
+      erasures.every((erasure) => {
+        const change = now.changeSince(snapshot.commit, erasure.table, erasure.version);
+        return change === "none" || (change === "appended" && !wholeVersions.has(erasure));
+      }),
+  });
+  return committed && result;
+}
+
+export async function vacuum(store: StoreContext, given: unknown): Promise<VacuumResult> {
+  const rule = check(vacuumForm, given ?? {}, "options of vacuum");
+  if (!rule.dryRun) store.requireWritable();
+  const request = { ...callOptionsIn(rule), operation: "vacuum" };
+  const asOf = rule.olderThanMs > 0 ? new Date(Math.max(0, Date.now() - rule.olderThanMs)) : undefined;
+  const until = await Operation.run(store, { ...request, asOf }, async ({ snapshot }) => snapshot.commit);
+  return Operation.retry(store, request, (operation) => attempt(operation, rule, until));
+}

@@ -1,0 +1,171 @@
+import { z } from "zod";
+import type { Relation } from "../engine/relation.js";
+import { type CallOptions, callOptionsIn, callShape } from "../frame/call-options.js";
+import type { RowRules } from "../frame/load-objects.js";
+import { loadRows, type Rows } from "../frame/load-rows.js";
+import { check, isPlainObject, options, unchecked } from "../model/arguments.js";
+import { type Column, findColumn } from "../model/data-type.js";
+import { accepts } from "../model/declared-columns.js";
+import type { FeatureDefinition } from "../model/definition.js";
+import { MetaxyError } from "../model/errors.js";
+import { renamed } from "../model/feature-dep.js";
+import type { FeatureGraph } from "../model/graph.js";
+import type { FeatureRef } from "../model/keys.js";
+import { isUserColumn } from "../model/system-columns.js";
+import { firstRepeated, show } from "../model/text.js";
+import { isNull, ref } from "../plan/expr.js";
+import { type Fault, idFaults, type Stamp, versionFaults, withStamp, withVersions } from "../plan/given-rows.js";
+import { empty, hasColumn, type Plan, union } from "../plan/plan.js";
+import { fitRows } from "../plan/schema-change.js";
+import type { Append, Snapshot } from "./backend.js";
+import type { StoreContext } from "./context.js";
+import { refuseFaults } from "./faults.js";
+import { featureShape } from "./feature-table.js";
+import { Operation } from "./operation.js";
+import { loadParents, replacingChildren } from "./replace-children.js";
+
+/** What `writeMulti` takes. */
+export interface WriteMultiOptions extends CallOptions {
+  /** Recorded in each row. By default, the store's. */
+  readonly materializationId?: string | undefined;
+  /** Keep the feature version and the project version of rows that have both. */
+  readonly preserveFeatureVersion?: boolean | undefined;
+  /** A write with the key of an earlier one adds nothing. Keys are remembered for 30 days. */
+  readonly idempotencyKey?: string | undefined;
+}
+
+/** What `write` takes. */
+export interface WriteOptions extends WriteMultiOptions {
+  /**
+   * For an expansion: the parents, as `resolveUpdate` returned them, whose children these rows are. Their other children
+   * are deleted in the same commit, and a parent without children is marked as done.
+   */
+  readonly replaceChildren?: Rows<object> | undefined;
+}
+
+/** What a write did. */
+export interface WriteResult {
+  /** Pass it as `asOf` to see the store just after this write. */
+  readonly commit: number;
+  /** How many rows were added: none if the idempotency key had been used. */
+  readonly rows: number;
+}
+
+const multiShape = {
+  ...callShape,
+  materializationId: z.string().optional(),
+  preserveFeatureVersion: z.boolean().default(false),
+  idempotencyKey: z.string().min(1).max(1000).optional(),
+};
+const multiForm = options(multiShape);
+const writeForm = options({ ...multiShape, replaceChildren: unchecked<Rows<object>>() });
+
+/** One feature's rows, loaded and checked against its schemas. */
+export interface Batch {
+  readonly definition: FeatureDefinition;
+  /** Has a `POSITION`. */
+  readonly rows: Plan;
+  readonly count: number;
+  readonly parents?: Relation | undefined;
+}
+
+export const nowMicros = (): bigint => BigInt(Date.now()) * 1000n;
+const actionOn = ({ key }: FeatureDefinition): string => `Cannot write to ${show(key)}`;
+
+/** The types that a feature's undeclared columns are likely to have: as stored, or as they come from upstream. */
+export function knownColumns(graph: FeatureGraph, { spec }: FeatureDefinition, snapshot: Snapshot): Column[] {
+  const upstream = spec.deps.flatMap((dep) => {
+    const { declaredColumns, spec: { tableName } } = graph.get(dep.feature);
+    const columns = [...declaredColumns, ...(snapshot.table(tableName)?.columns ?? [])];
+    return columns.map(({ name, type }) => ({ name: renamed(dep, name), type }));
+  });
+  return [...(snapshot.table(spec.tableName)?.columns ?? []), ...upstream].filter(({ name }) => isUserColumn(name));
+}
+
+export function writeRules(graph: FeatureGraph, definition: FeatureDefinition, snapshot: Snapshot): RowRules {
+  return { action: actionOn(definition), declared: definition.declaredColumns, known: knownColumns(graph, definition, snapshot) };
+}
+
+/** Rows that came as columns have not met their schemas value by value. */
+function nullFaults(rows: Plan, { declaredColumns }: FeatureDefinition): Fault[] {
+  return declaredColumns
+    .filter(({ name, type, schema }) => hasColumn(rows, name) && type.kind !== "json" && !accepts(schema, null) && !accepts(schema, undefined))
+    .map((it) => ({ column: it.name, when: isNull(ref(it)), problem: "it is null. Give it a value, or make its schema nullable." }));
+}
+
+/** The rows as they will be stored, or an error that names the first that cannot be. */
+async function prepare({ store, snapshot }: Operation, { definition, rows }: Batch, stamp: Stamp): Promise<Plan> {
+  const { spec, declaredColumns: declared } = definition;
+  const action = actionOn(definition);
+  const faults = [...idFaults(rows, spec.idColumns, action), ...versionFaults(rows, spec, action), ...nullFaults(rows, definition)];
+  const stored = snapshot.table(spec.tableName)?.columns;
+  const policy = store.settings.onSchemaChange;
+  const fit = stored ? fitRows(rows, { stored, declared, ids: spec.idColumns, policy, action }) : { rows, faults: [] };
+  await refuseFaults(snapshot, rows, [...faults, ...fit.faults], action);
+  const absent = featureShape(definition).columns.filter(({ name }) => !stored && isUserColumn(name) && !findColumn(rows.columns, name));
+  return withStamp(withVersions(union([fit.rows, empty(absent)]), spec, store.backend.hash, true), stamp);
+}
+
+/** Commits loaded batches, or resolves to undefined if the children that they replace changed meanwhile. */
+export async function commitBatches(
+  operation: Operation,
+  graph: FeatureGraph,
+  batches: readonly Batch[],
+  settings: WriteMultiOptions,
+): Promise<WriteResult | undefined> {
+  const micros = nowMicros();
+  const appends: Append[] = [];
+  const premises: ((now: Snapshot) => Promise<boolean>)[] = [];
+  for (const batch of batches) {
+    const { spec } = batch.definition;
+    const stamp = {
+      featureVersion: graph.featureVersion(spec),
+      projectVersion: graph.projectVersionFor(spec),
+      preserveVersions: settings.preserveFeatureVersion ?? false,
+      materializationId: settings.materializationId ?? operation.store.settings.materializationId ?? null,
+      micros,
+    };
+    const rows = await prepare(operation, batch, stamp);
+    const replacing = batch.parents && (await replacingChildren(operation, graph, { ...batch, rows }, batch.parents, stamp));
+    appends.push(...(replacing?.appends ?? [{ table: spec.tableName, keys: spec.idColumns, rows }]));
+    if (replacing) premises.push(replacing.stillHolds);
+  }
+  const stillHolds = async (now: Snapshot): Promise<boolean> => (await Promise.all(premises.map((it) => it(now)))).every(Boolean);
+  const committed = await operation.snapshot.apply({ appends, idempotencyKey: settings.idempotencyKey, stillHolds });
+  const rows = batches.reduce((total, { count }) => total + count, 0);
+  return committed && { commit: committed.commit, rows: committed.repeated ? 0 : rows };
+}
+
+async function writeAll(store: StoreContext, entries: readonly (readonly [FeatureRef, unknown])[], settings: WriteOptions): Promise<WriteResult> {
+  store.requireWritable();
+  const graph = store.graph();
+  const given = entries.map(([feature, rows]) => ({ definition: graph.get(feature), rows }));
+  const [twice] = firstRepeated(given, ({ definition }) => definition.key) ?? [];
+  if (twice) throw new MetaxyError("INVALID_ARGUMENT", `${actionOn(twice.definition)}: it is listed twice. Give its rows together.`);
+  const request = { ...callOptionsIn(settings), operation: "write", subject: given.map(({ definition }) => definition.key).join(", ") };
+  return Operation.run(store, request, async (operation) => {
+    const batches: Batch[] = [];
+    for (const { definition, rows } of given) {
+      const rules = writeRules(graph, definition, operation.snapshot);
+      const parents = settings.replaceChildren === undefined ? undefined : await loadParents(operation, graph, definition, settings);
+      const loaded = operation.hold(await loadRows(rows, rules, operation.options));
+      batches.push({ definition, rows: loaded.positioned, count: loaded.rows, parents });
+    }
+    const attempt = (on: Operation): Promise<WriteResult | undefined> => commitBatches(on, graph, batches, settings);
+    return (await attempt(operation)) ?? Operation.retry(store, request, attempt);
+  });
+}
+
+export async function write(store: StoreContext, feature: FeatureRef, rows: unknown, given: unknown): Promise<WriteResult> {
+  return writeAll(store, [[feature, rows]], check(writeForm, given, "options of write"));
+}
+
+export function entriesByFeature(given: unknown, subject: string): [FeatureRef, unknown][] {
+  if (given instanceof Map) return [...given];
+  if (isPlainObject(given)) return Object.entries(given);
+  throw new MetaxyError("INVALID_ARGUMENT", `Invalid ${subject}: expected an object or a Map by feature, found ${show(given)}.`);
+}
+
+export async function writeMulti(store: StoreContext, rows: unknown, given: unknown): Promise<WriteResult> {
+  return writeAll(store, entriesByFeature(rows, "rows of writeMulti"), check(multiForm, given, "options of writeMulti"));
+}

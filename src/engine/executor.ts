@@ -20,16 +20,13 @@ export interface Executor {
   writeParquet(plan: Plan, path: string): Promise<number>;
 }
 
-/** Small enough that a read by ID touches little, large enough to scan at full speed. */
-export const ROW_GROUP_ROWS = 65_536;
-
 export function copyStatement(plan: Plan, path: string, settings: readonly string[] = []): Statement {
   const { sql, params } = compile(plan, duckdbDialect);
   const all = [
     "FORMAT parquet",
     "COMPRESSION zstd",
     "COMPRESSION_LEVEL 1",
-    `ROW_GROUP_SIZE ${ROW_GROUP_ROWS}`,
+
     ...settings,
   ];
   return {

@@ -69,7 +69,9 @@ function summarize({ rows, flagged, unique, done }: Stored, on: readonly string[
   ]);
   const marked = done !== undefined && !isEmpty(done);
   if (unique && !marked) return own;
-  const all = marked ? union([own, project(done, [...keysOf(done), [MARKED, column(done, PROVENANCE)], [IS_ROW, FALSE]])]) : own;
+  const all = marked
+    ? union([own, project(done, [...keysOf(done), [MARKED, column(done, PROVENANCE)], [IS_ROW, FALSE]])])
+    : own;
   const lowest = least(column(all, LOWEST));
   const groups = aggregate(all, keep(select(all, on.map(storedKey)).columns), [
     [LOWEST, marked ? coalesce(lowest, least(column(all, MARKED))) : lowest],
@@ -103,17 +105,28 @@ export const isIn = (diff: Plan, state: State): Expr => compare("=", column(diff
 
 /** The expected rows in one state, without helper columns. */
 export function rowsIn(diff: Plan, state: "new" | "stale"): Plan {
-  return project(filter(diff, isIn(diff, state)), keep(diff.columns.filter(({ name }) => !name.startsWith(HELPER_PREFIX))));
+  return project(
+    filter(diff, isIn(diff, state)),
+    keep(diff.columns.filter(({ name }) => !name.startsWith(HELPER_PREFIX))),
+  );
 }
 
 /** The part of a diff that is about expected rows. */
 export const withoutOrphans = (diff: Plan): Plan => filter(diff, not(isIn(diff, "orphaned")));
 
 export function orphanKeys(diff: Plan, on: readonly string[]): Plan {
-  return project(filter(diff, isIn(diff, "orphaned")), on.map((name) => [name, column(diff, storedKey(name))]));
+  return project(
+    filter(diff, isIn(diff, "orphaned")),
+    on.map((name) => [name, column(diff, storedKey(name))]),
+  );
 }
 
 /** The values that the named compared columns take anywhere in a diff. */
 export function outstandingKeys(diff: Plan, names: readonly string[]): Plan {
-  return distinct(project(diff, names.map((name) => [name, coalesce(column(diff, name), column(diff, storedKey(name)))])));
+  return distinct(
+    project(
+      diff,
+      names.map((name) => [name, coalesce(column(diff, name), column(diff, storedKey(name)))]),
+    ),
+  );
 }

@@ -33,7 +33,10 @@ export interface DepRows extends DepGrain {
 function assumeColumns(rows: Plan, { dep, keys }: DepGrain): Plan {
   const named = [...keys, ...(dep.select ?? [])].map((name) => originalName(dep, name));
   const missing = [...Object.keys(dep.rename ?? {}), ...named].filter((name) => !hasColumn(rows, name));
-  return extend(rows, missing.map((name) => [name, literal(null, NULL)]));
+  return extend(
+    rows,
+    missing.map((name) => [name, literal(null, NULL)]),
+  );
 }
 
 export function depRows(recipe: Recipe, grain: DepGrain, upstream: Upstream): DepRows {

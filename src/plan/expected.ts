@@ -29,7 +29,13 @@ export interface Expected {
 /** Joins on columns of the same name, and keeps each of them once. */
 export function joinOn(type: JoinType, left: Plan, right: Plan, names: readonly string[], nullsMatch = false): Plan {
   const alias = (name: string): string => (names.includes(name) ? `${HELPER_PREFIX}right_${name}` : name);
-  const joined = join(type, left, rename(right, alias), names.map((name) => [name, alias(name)]), nullsMatch);
+  const joined = join(
+    type,
+    left,
+    rename(right, alias),
+    names.map((name) => [name, alias(name)]),
+    nullsMatch,
+  );
   const merged = names
     .filter((name) => type === "full" || column(left, name).type.kind === "null")
     .map((name): Named => [name, coalesce(column(joined, name), column(joined, alias(name)))]);
@@ -72,7 +78,11 @@ export function expectedRows(recipe: Recipe, deps: readonly DepRows[], compared:
   const required = deps.filter(({ dep }) => !dep.optional);
   const [head, ...rest] = [...required, ...deps.filter(({ dep }) => dep.optional)];
   const first = present(head);
-  if (rest.length === 0 && first.dep.lineage.kind === "aggregation" && compared.every((it) => first.inputIds.includes(it))) {
+  if (
+    rest.length === 0 &&
+    first.dep.lineage.kind === "aggregation" &&
+    compared.every((it) => first.inputIds.includes(it))
+  ) {
     const members = { rows: select(first.rows, first.visible), on: first.inputIds };
     return { rows: withProvenance(groupsOf(first, recipe), recipe), members };
   }

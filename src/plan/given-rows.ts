@@ -48,7 +48,10 @@ export interface Fault {
 const given = (rows: Plan, name: string): Expr => (hasColumn(rows, name) ? column(rows, name) : literal(null, NULL));
 
 function absence(rows: Plan, name: string): string {
-  const near = didYouMean(name, namesOf(rows.columns).filter((it) => !isSystemColumn(it)));
+  const near = didYouMean(
+    name,
+    namesOf(rows.columns).filter((it) => !isSystemColumn(it)),
+  );
   return hasColumn(rows, name) ? "it is null." : `it is missing.${near.replace("Did you mean", "Is it misspelt as")}`;
 }
 
@@ -81,7 +84,8 @@ export function versionFaults(rows: Plan, spec: FeatureSpec, action: string): Fa
   const keys = structKeysOf(spec);
   const lacking = (name: string): Fault[] => {
     const versions = given(rows, name);
-    const others = versions.type.kind === "struct" ? namesOf(versions.type.fields).filter((it) => !keys.includes(it)) : [];
+    const others =
+      versions.type.kind === "struct" ? namesOf(versions.type.fields).filter((it) => !keys.includes(it)) : [];
     return keys.map((key) => ({
       column: name,
       when: and([notNull(versions), isNull(field(versions, key))]),
@@ -116,12 +120,17 @@ export function withVersions(rows: Plan, spec: FeatureSpec, hash: HashSettings, 
   const provenance = column(hashed, PROVENANCE);
   const ownVersions = given(rows, DATA_VERSION_BY_FIELD);
   if (ownVersions.type.kind === "null") {
-    return extend(hashed, [[DATA_VERSION_BY_FIELD, byField], [DATA_VERSION, provenance]]);
+    return extend(hashed, [
+      [DATA_VERSION_BY_FIELD, byField],
+      [DATA_VERSION, provenance],
+    ]);
   }
   const data = choose(isNull(ownVersions), byField, versionsIn(rows, DATA_VERSION_BY_FIELD, spec));
   const filled = extend(hashed, [[DATA_VERSION_BY_FIELD, data]]);
   const dataByField = column(filled, DATA_VERSION_BY_FIELD);
-  const overridden = or(structKeysOf(spec).map((key) => compare("differs", field(dataByField, key), field(byField, key))));
+  const overridden = or(
+    structKeysOf(spec).map((key) => compare("differs", field(dataByField, key), field(byField, key))),
+  );
   const version = coalesce(given(rows, DATA_VERSION), provenance);
   // A version that still equals the provenance was copied along, not chosen.
   const outdated = and([overridden, compare("=", version, provenance)]);

@@ -40,7 +40,10 @@ export function parentsIn({ parents }: Recipe, upstream: string): QualifiedField
 /** A sample's version, from its versions by field. */
 export function sampleHash(spec: FeatureSpec, byField: Expr, hash: HashSettings): Expr {
   const keys = structKeysOf(spec).sort(compareText);
-  return hashOf(keys.map((key) => field(byField, key)), hash);
+  return hashOf(
+    keys.map((key) => field(byField, key)),
+    hash,
+  );
 }
 
 /** Replaces the `versionColumn` of every parent with the two provenance columns. */

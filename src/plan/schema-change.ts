@@ -49,7 +49,8 @@ function applyPolicy(rows: Plan, { stored, ids, policy, action }: Fit): Plan {
   for (const given of own) {
     const known = findColumn(stored, given.name);
     const type = known && known.type.kind !== "null" ? widen(known.type, given.type) : undefined;
-    if (known && type && !sameType(type, known.type)) throw refuse(action, `${mismatch(known, given).slice(0, -1)}, ${remedy}`);
+    if (known && type && !sameType(type, known.type))
+      throw refuse(action, `${mismatch(known, given).slice(0, -1)}, ${remedy}`);
   }
   return without(rows, added);
 }
@@ -59,11 +60,20 @@ export function fitRows(rows: Plan, fit: Fit): { readonly rows: Plan; readonly f
   // A column that is read as numbers stays so until it is declared otherwise.
   const narrowed = rows.columns.filter(
     ({ name, type }) =>
-      type.kind === "bigint" && findColumn(fit.stored, name)?.type.kind === "integer" && !findColumn(fit.declared, name),
+      type.kind === "bigint" &&
+      findColumn(fit.stored, name)?.type.kind === "integer" &&
+      !findColumn(fit.declared, name),
   );
-  const typed = extend(rows, narrowed.map((it) => [it.name, cast(ref(it), INTEGER)]));
+  const typed = extend(
+    rows,
+    narrowed.map((it) => [it.name, cast(ref(it), INTEGER)]),
+  );
   const fitted = fit.policy === "append" ? typed : applyPolicy(typed, fit);
-  evolve(fit.stored, fitted.columns.filter(({ name }) => isUserColumn(name)), fit.action);
+  evolve(
+    fit.stored,
+    fitted.columns.filter(({ name }) => isUserColumn(name)),
+    fit.action,
+  );
   const problem = "the value is too large for a column that is read as numbers. Declare the column z.bigint().";
   return {
     rows: fitted,

@@ -2,6 +2,7 @@ import type { CallOptions } from "../frame/call-options.js";
 import type { Frame } from "../frame/frame.js";
 import { loadRows } from "../frame/load-rows.js";
 import { NULL, TEXT } from "../model/data-type.js";
+import { MetaxyError } from "../model/errors.js";
 import { columnSuffix, type FeatureRef, structKey } from "../model/keys.js";
 import { DATA_VERSION_BY_FIELD, POSITION, VERSION_COLUMNS } from "../model/system-columns.js";
 import { show } from "../model/text.js";
@@ -12,13 +13,18 @@ import type { StoreContext } from "./context.js";
 import { refuseFaults } from "./faults.js";
 import { heldFrames } from "./increment.js";
 import { Operation } from "./operation.js";
-import { MetaxyError } from "../model/errors.js";
 
-export async function computeProvenance(store: StoreContext, feature: FeatureRef, given: unknown, call: CallOptions): Promise<Frame> {
+export async function computeProvenance(
+  store: StoreContext,
+  feature: FeatureRef,
+  given: unknown,
+  call: CallOptions,
+): Promise<Frame> {
   const graph = store.graph();
   const { spec } = graph.get(feature);
   const action = `Cannot compute the provenance of ${show(spec.key)}`;
-  if (spec.isRoot) throw new MetaxyError("INVALID_ARGUMENT", `${action}: it is a root feature, whose versions you give yourself.`);
+  if (spec.isRoot)
+    throw new MetaxyError("INVALID_ARGUMENT", `${action}: it is a root feature, whose versions you give yourself.`);
   const recipe = recipeOf(graph, spec, store.backend.hash);
   return Operation.run(store, { ...call, operation: "compute_provenance", subject: spec.key }, async (operation) => {
     const { positioned: rows } = operation.hold(await loadRows(given, { action, declared: [] }, call));
@@ -35,8 +41,15 @@ export async function computeProvenance(store: StoreContext, feature: FeatureRef
     });
     const faults = versions.filter(({ required }) => required).map((it) => ({ ...it, when: isNull(it.value) }));
     await refuseFaults(operation.snapshot, rows, faults, action);
-    const versioned = extend(rows, versions.map(({ parent, value }): Named => [versionColumn(parent), value]));
-    const consumed = [POSITION, ...VERSION_COLUMNS, ...spec.deps.map((dep) => DATA_VERSION_BY_FIELD + columnSuffix(dep.feature))];
+    const versioned = extend(
+      rows,
+      versions.map(({ parent, value }): Named => [versionColumn(parent), value]),
+    );
+    const consumed = [
+      POSITION,
+      ...VERSION_COLUMNS,
+      ...spec.deps.map((dep) => DATA_VERSION_BY_FIELD + columnSuffix(dep.feature)),
+    ];
     const relation = await operation.materialize(withProvenance(without(versioned, consumed), recipe));
     return heldFrames(store, [relation]).frameOf({ relation, view: withDataVersions, count: relation.rows });
   });

@@ -53,7 +53,12 @@ interface Removal {
   readonly conflicting: Selection;
 }
 
-async function softRemoval(operation: Operation, table: FeatureTable, filters: readonly Parsed[], anyRow: boolean): Promise<Removal> {
+async function softRemoval(
+  operation: Operation,
+  table: FeatureTable,
+  filters: readonly Parsed[],
+  anyRow: boolean,
+): Promise<Removal> {
   const { name, keys } = table.shape;
   const condition = table.bind(filters);
   const matching = table.storedVersions.map((version) => {
@@ -76,7 +81,11 @@ async function hardRemoval(operation: Operation, table: FeatureTable, filters: r
     rows += doomed.rows;
   }
   // A tombstone written meanwhile may be a copy of a row that is being removed.
-  return { change: { erasures }, rows, conflicting: { condition: and([condition, notNull(column(table, DELETED_AT))]) } };
+  return {
+    change: { erasures },
+    rows,
+    conflicting: { condition: and([condition, notNull(column(table, DELETED_AT))]) },
+  };
 }
 
 /** Whether the filters can be said of done markers, which have only the parents' columns. */
@@ -98,7 +107,11 @@ export async function deleteRows(store: StoreContext, feature: FeatureRef, given
   const definition = graph.get(feature);
   const { spec } = definition;
   const version = settings.withFeatureHistory ? undefined : graph.featureVersion(feature);
-  const request = { ...callOptionsIn(settings), operation: settings.soft ? "soft_delete" : "hard_delete", subject: spec.key };
+  const request = {
+    ...callOptionsIn(settings),
+    operation: settings.soft ? "soft_delete" : "hard_delete",
+    subject: spec.key,
+  };
 
   return Operation.retry(store, request, async (operation) => {
     const { snapshot } = operation;

@@ -48,15 +48,24 @@ function holdAll(store: StoreContext, relations: readonly Relation[]): { isOpen:
 }
 
 /** Keeps relations until they are freed, the store closes, or no frame of them is left. */
-export function heldFrames(store: StoreContext, relations: readonly Relation[]): { frameOf(part: IncrementPart): Frame; free(): void } {
+export function heldFrames(
+  store: StoreContext,
+  relations: readonly Relation[],
+): { frameOf(part: IncrementPart): Frame; free(): void } {
   const { isOpen, free } = holdAll(store, relations);
-  const bytes = relations.reduce((sum, { rows, plan }) => sum + (rows && RELATION_BYTES + rows * plan.columns.length * VALUE_BYTES), 0);
+  const bytes = relations.reduce(
+    (sum, { rows, plan }) => sum + (rows && RELATION_BYTES + rows * plan.columns.length * VALUE_BYTES),
+    0,
+  );
   const lease: Lease = { isOpen, ballast: new ArrayBuffer(Math.min(bytes, MOST_BALLAST)) };
   unreachable.register(lease, free);
   const frameOf = ({ relation, view, count }: IncrementPart): Frame => {
     const hold = async (): Promise<Relation> => {
       if (lease.isOpen()) return relation.retain();
-      throw new MetaxyError("CLOSED", "These rows were freed when their increment or store was closed. Read them before closing, or resolve again.");
+      throw new MetaxyError(
+        "CLOSED",
+        "These rows were freed when their increment or store was closed. Read them before closing, or resolve again.",
+      );
     };
     return relationFrame(hold, count > 0 ? view : (rows) => empty(view(rows).columns), count);
   };
@@ -66,5 +75,11 @@ export function heldFrames(store: StoreContext, relations: readonly Relation[]):
 export function incrementOf(store: StoreContext, parts: Readonly<Record<State, IncrementPart>>): Increment {
   const { frameOf, free } = heldFrames(store, [...new Set(Object.values(parts).map(({ relation }) => relation))]);
   const close = async (): Promise<void> => free();
-  return { new: frameOf(parts.new), stale: frameOf(parts.stale), orphaned: frameOf(parts.orphaned), close, [Symbol.asyncDispose]: close };
+  return {
+    new: frameOf(parts.new),
+    stale: frameOf(parts.stale),
+    orphaned: frameOf(parts.orphaned),
+    close,
+    [Symbol.asyncDispose]: close,
+  };
 }

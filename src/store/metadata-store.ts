@@ -3,7 +3,15 @@ import { type CallOptions, callOptionsIn, callShape, checkCallOptions } from "..
 import type { Frame } from "../frame/frame.js";
 import type { Rows } from "../frame/load-rows.js";
 import { check, options } from "../model/arguments.js";
-import type { Flatten, Row, RowInput, Sample, UntypedRow, UpstreamRow, VersionColumns } from "../model/feature-types.js";
+import type {
+  Flatten,
+  Row,
+  RowInput,
+  Sample,
+  UntypedRow,
+  UpstreamRow,
+  VersionColumns,
+} from "../model/feature-types.js";
 import type { FeatureGraph } from "../model/graph.js";
 import type { FeatureRef } from "../model/keys.js";
 import type { HashAlgorithm } from "../plan/expr.js";
@@ -47,7 +55,11 @@ type ResolvedSample<F, Given> = Flatten<Omit<Given, keyof VersionColumns<F>> & V
 const hasFeatureForm = options({ checkFallback: z.boolean().default(false) });
 const optimizeForm = options({ ...callShape, features: z.array(z.custom<FeatureRef>()).optional() });
 
-const infoOf = ({ settings, backend }: StoreContext): StoreInfo => ({ name: settings.name, type: backend.type, location: backend.location });
+const infoOf = ({ settings, backend }: StoreContext): StoreInfo => ({
+  name: settings.name,
+  type: backend.type,
+  location: backend.location,
+});
 
 /** The versioned rows of features. Made by `openStore`. */
 export class MetadataStore implements AsyncDisposable {
@@ -69,7 +81,11 @@ export class MetadataStore implements AsyncDisposable {
   }
 
   /** Appends rows in one commit. If any row is refused, none is written. Zero rows create the feature. */
-  write<F extends FeatureRef>(feature: F, rows: Rows<NoInfer<RowInput<F>>>, settings: WriteOptions = {}): Promise<WriteResult> {
+  write<F extends FeatureRef>(
+    feature: F,
+    rows: Rows<NoInfer<RowInput<F>>>,
+    settings: WriteOptions = {},
+  ): Promise<WriteResult> {
     return this.context.track(() => write(this.context, feature, rows, settings));
   }
 
@@ -79,7 +95,10 @@ export class MetadataStore implements AsyncDisposable {
   }
 
   /** By default, each live sample's latest row at the current feature version, as of when the frame is consumed. */
-  read<F extends FeatureRef>(feature: F, settings?: ReadOptions<Row<F>> & { readonly columns?: undefined }): Frame<Row<F>>;
+  read<F extends FeatureRef>(
+    feature: F,
+    settings?: ReadOptions<Row<F>> & { readonly columns?: undefined },
+  ): Frame<Row<F>>;
   read<F extends FeatureRef, const Name extends keyof Row<F> & string>(
     feature: F,
     settings: ReadOptions<Row<F>, Name>,
@@ -102,7 +121,10 @@ export class MetadataStore implements AsyncDisposable {
   }
 
   /** The percentage of a feature's inputs that have a stored row, stale or not. Null if there are no inputs. */
-  calculateInputProgress<F extends FeatureRef>(feature: F, settings: ResolveOptions<Row<F>, Sample<F>> = {}): Promise<number | null> {
+  calculateInputProgress<F extends FeatureRef>(
+    feature: F,
+    settings: ResolveOptions<Row<F>, Sample<F>> = {},
+  ): Promise<number | null> {
     return this.context.track(() => inputProgress(this.context, feature, settings));
   }
 
@@ -110,7 +132,11 @@ export class MetadataStore implements AsyncDisposable {
    * Adds the version columns to rows that you joined yourself. Each row needs every dep's `metaxy_data_version_by_field`,
    * under that name plus `__` and the dep's key, with `_` for `/`.
    */
-  computeProvenance<F extends FeatureRef>(feature: F, rows: Rows<object>, settings?: CallOptions): Promise<Frame<UntypedRow & VersionColumns<F>>>;
+  computeProvenance<F extends FeatureRef>(
+    feature: F,
+    rows: Rows<object>,
+    settings?: CallOptions,
+  ): Promise<Frame<UntypedRow & VersionColumns<F>>>;
   computeProvenance(feature: FeatureRef, rows: Rows<object>, settings?: CallOptions): Promise<unknown> {
     return this.context.track(async () => computeProvenance(this.context, feature, rows, checkCallOptions(settings)));
   }
@@ -157,7 +183,10 @@ export class MetadataStore implements AsyncDisposable {
       this.context.requireWritable();
       const { features, ...call } = check(optimizeForm, settings, "options of optimize");
       const tables = features?.map((feature) => this.graph.get(feature).spec.tableName);
-      return this.context.backend.upkeep.optimize(tables && [...tables, ...tables.map(doneTableName)], callOptionsIn(call));
+      return this.context.backend.upkeep.optimize(
+        tables && [...tables, ...tables.map(doneTableName)],
+        callOptionsIn(call),
+      );
     });
   }
 

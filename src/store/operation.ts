@@ -29,7 +29,11 @@ export class Operation {
     return new Operation(store, request, await store.backend.snapshot(request));
   }
 
-  static async run<T>(store: StoreContext, request: SnapshotRequest, work: (operation: Operation) => Promise<T>): Promise<T> {
+  static async run<T>(
+    store: StoreContext,
+    request: SnapshotRequest,
+    work: (operation: Operation) => Promise<T>,
+  ): Promise<T> {
     const operation = await Operation.begin(store, request);
     let failure: unknown;
     try {
@@ -80,8 +84,7 @@ export class Operation {
     fallback.requireOpen();
     // Commit numbers mean nothing to another store; their times do.
     const asOf = typeof this.request.asOf === "number" ? this.snapshot.time : this.request.asOf;
-    const snapshot =
-      this.#fallbacks.get(fallback) ?? (await fallback.backend.snapshot({ ...this.request, asOf }));
+    const snapshot = this.#fallbacks.get(fallback) ?? (await fallback.backend.snapshot({ ...this.request, asOf }));
     this.#fallbacks.set(fallback, snapshot);
     return snapshot;
   }
@@ -99,7 +102,10 @@ export class Operation {
 
   notFound(key: string, purpose = ""): MetaxyError {
     const when = this.request.asOf === undefined ? "has never been written" : "had not been written by then";
-    return new MetaxyError("FEATURE_NOT_FOUND", `The feature ${show(key)}${purpose} ${when} to ${this.store.display}. Write it first.`);
+    return new MetaxyError(
+      "FEATURE_NOT_FOUND",
+      `The feature ${show(key)}${purpose} ${when} to ${this.store.display}. Write it first.`,
+    );
   }
 
   release(failure?: unknown): void {

@@ -25,9 +25,11 @@ export async function loadParents(
   { replaceChildren, preserveFeatureVersion }: WriteOptions,
 ): Promise<Relation> {
   const { expands, compared } = grainOf(graph, definition.spec);
-  const refuse = (problem: string): MetaxyError => new MetaxyError("INVALID_ARGUMENT", `${actionOn(definition)}: ${problem}`);
+  const refuse = (problem: string): MetaxyError =>
+    new MetaxyError("INVALID_ARGUMENT", `${actionOn(definition)}: ${problem}`);
   if (!expands) throw refuse("it has no dep with expansion lineage. Leave out replaceChildren.");
-  if (preserveFeatureVersion) throw refuse("children are replaced at the current feature version. Leave out preserveFeatureVersion.");
+  if (preserveFeatureVersion)
+    throw refuse("children are replaced at the current feature version. Leave out preserveFeatureVersion.");
   const action = `${actionOn(definition)}, given these parents`;
   const known = definition.spec.deps.flatMap((dep) => graph.get(dep.feature).declaredColumns);
   const parents = operation.hold(await loadRows(replaceChildren, { action, declared: [], known }, operation.options));
@@ -35,7 +37,13 @@ export async function loadParents(
   return parents;
 }
 
-async function doneMarkers(operation: Operation, definition: FeatureDefinition, childless: Plan, on: readonly string[], stamp: Stamp): Promise<Plan> {
+async function doneMarkers(
+  operation: Operation,
+  definition: FeatureDefinition,
+  childless: Plan,
+  on: readonly string[],
+  stamp: Stamp,
+): Promise<Plan> {
   const { spec } = definition;
   const action = `${actionOn(definition)}, given these parents`;
   await refuseFaults(operation.snapshot, childless, versionFaults(childless, spec, action), action);
@@ -69,7 +77,9 @@ export async function replacingChildren(
   const earlier = on.every((name) => hasColumn(table, name)) ? table.rows({ among }) : empty(table.columns);
   const retired = await operation.materialize(match("anti", earlier, rows, spec.idColumns));
   const tombstones = behind(asTombstones(retired.positioned, stamp.micros), count);
-  const appends: Append[] = [{ table: spec.tableName, keys: spec.idColumns, rows: retired.rows > 0 ? union([rows, tombstones]) : rows }];
+  const appends: Append[] = [
+    { table: spec.tableName, keys: spec.idColumns, rows: retired.rows > 0 ? union([rows, tombstones]) : rows },
+  ];
 
   const done = new FeatureTable(snapshot, doneShape(spec, on), stamp.featureVersion);
   const outgrown = await operation.materialize(match("semi", done.rows({ among }), children, on));

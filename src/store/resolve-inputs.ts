@@ -44,7 +44,8 @@ export class ResolveInputs {
     const upstreams: Input[] = [];
     for (const dep of samples === undefined ? definition.spec.deps : []) {
       const source = await operation.locate(graph.get(dep.feature), graph.featureVersion(dep.feature));
-      if (!source.table.info && !dep.optional) throw operation.notFound(dep.feature, `, which ${show(definition.key)} depends on,`);
+      if (!source.table.info && !dep.optional)
+        throw operation.notFound(dep.feature, `, which ${show(definition.key)} depends on,`);
       upstreams.push({ ...source, feature: dep.feature, nameOf: (name) => originalName(dep, name) });
     }
     return new ResolveInputs(operation, question, upstreams);
@@ -93,7 +94,10 @@ export class ResolveInputs {
     const current = this.current(scope);
     const unknown = grain.compared.filter((name) => !hasColumn(current, name));
     return {
-      rows: extend(current, unknown.map((name) => [name, literal(null, NULL)])),
+      rows: extend(
+        current,
+        unknown.map((name) => [name, literal(null, NULL)]),
+      ),
       flagged: table.hasRows ? or(predicates.map((predicate) => table.bind([predicate]))) : FALSE,
       unique: definition.spec.idColumns.every((name) => grain.compared.includes(name)),
       done: this.done && !skipComparison ? this.#rowsOf(this.done, scope) : undefined,

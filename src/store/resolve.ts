@@ -15,7 +15,14 @@ import { type Question, questionOf } from "./resolve-options.js";
 import { sampleRows } from "./samples.js";
 
 async function countStates({ snapshot }: Operation, { plan, rows }: Relation): Promise<Record<State, number>> {
-  const counts = rows === 0 ? [] : await totalsOf(snapshot, plan, STATES.map((state) => countWhere(isIn(plan, state))));
+  const counts =
+    rows === 0
+      ? []
+      : await totalsOf(
+          snapshot,
+          plan,
+          STATES.map((state) => countWhere(isIn(plan, state))),
+        );
   const [fresh = 0, stale = 0, orphaned = 0] = counts.map(Number);
   return { new: fresh, stale, orphaned };
 }
@@ -25,7 +32,12 @@ async function expectedOf(operation: Operation, question: Question, inputs: Reso
 }
 
 /** An expansion's orphans are its parents, each shown by one child. */
-async function orphansOf(operation: Operation, question: Question, inputs: ResolveInputs, keys: Plan): Promise<IncrementPart> {
+async function orphansOf(
+  operation: Operation,
+  question: Question,
+  inputs: ResolveInputs,
+  keys: Plan,
+): Promise<IncrementPart> {
   const { compared, expands } = question.grain;
   const rows = inputs.current({ keys, names: compared });
   const shown = expands && !isEmpty(rows) ? lastPerKey(rows, compared, question.definition.spec.idColumns) : rows;
@@ -42,10 +54,16 @@ async function answer(operation: Operation, question: Question): Promise<Increme
 
   const only = (plan: Plan, count: number): Plan => (count > 0 ? plan : empty(plan.columns));
   const groups = only(withoutOrphans(diff.plan), states.new + states.stale);
-  const relation = members ? await operation.materialize(joinOn("inner", members.rows, groups, members.on, true)) : diff;
+  const relation = members
+    ? await operation.materialize(joinOn("inner", members.rows, groups, members.on, true))
+    : diff;
   const counts = members ? await countStates(operation, relation) : states;
   const complete = question.samples === undefined ? withDataVersions : (plan: Plan): Plan => plan;
-  const part = (state: "new" | "stale"): IncrementPart => ({ relation, view: viewOf(state, complete), count: counts[state] });
+  const part = (state: "new" | "stale"): IncrementPart => ({
+    relation,
+    view: viewOf(state, complete),
+    count: counts[state],
+  });
   const orphaned = await orphansOf(operation, question, inputs, only(orphanKeys(diff.plan, compared), states.orphaned));
   return incrementOf(operation.store, { new: part("new"), stale: part("stale"), orphaned });
 }
@@ -66,7 +84,10 @@ export async function inputProgress(store: StoreContext, feature: FeatureRef, gi
     const inputs = await ResolveInputs.locate(operation, question);
     const { rows } = await expectedOf(operation, question, inputs);
     const all = await countOf(operation.snapshot, distinct(rows, compared));
-    const fresh = await countOf(operation.snapshot, distinct(rowsIn(diffOf(rows, inputs.stored(), compared), "new"), compared));
+    const fresh = await countOf(
+      operation.snapshot,
+      distinct(rowsIn(diffOf(rows, inputs.stored(), compared), "new"), compared),
+    );
     return all === 0 ? null : (100 * (all - fresh)) / all;
   });
 }

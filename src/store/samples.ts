@@ -13,7 +13,10 @@ import type { Question } from "./resolve-options.js";
 import { knownColumns } from "./write.js";
 
 /** The given samples as expected rows. Of a root's samples with one ID, the last counts. */
-export async function sampleRows(operation: Operation, { graph, definition, recipe, grain, samples, filters }: Question): Promise<Plan> {
+export async function sampleRows(
+  operation: Operation,
+  { graph, definition, recipe, grain, samples, filters }: Question,
+): Promise<Plan> {
   const { spec, declaredColumns: declared } = definition;
   const { snapshot } = operation;
   const action = `Cannot use the samples of ${show(spec.key)}`;
@@ -21,11 +24,20 @@ export async function sampleRows(operation: Operation, { graph, definition, reci
   const { positioned: given, rows: count } = operation.hold(await loadRows(samples, rules, operation.options));
   const ids = grain.compared;
   const faults = [...idFaults(given, ids, action), ...versionFaults(given, spec, action)];
-  const rows = union([given, empty(ids.filter((name) => !hasColumn(given, name)).map((name) => ({ name, type: NULL })))]);
+  const rows = union([
+    given,
+    empty(ids.filter((name) => !hasColumn(given, name)).map((name) => ({ name, type: NULL }))),
+  ]);
   const distinctIds = call("count_distinct", INTEGER, ...ids.map((name) => column(rows, name)));
   const [unique = count] = await refuseFaults(snapshot, rows, faults, action, spec.isRoot ? [distinctIds] : []);
   const versioned = withVersions(unique === count ? rows : lastPerKey(rows, ids, [POSITION]), spec, recipe.hash, false);
-  const shown = project(versioned, keep(versioned.columns.filter(({ name }) => isUserColumn(name) || VERSION_COLUMNS.includes(name))));
+  const shown = project(
+    versioned,
+    keep(versioned.columns.filter(({ name }) => isUserColumn(name) || VERSION_COLUMNS.includes(name))),
+  );
   if (isEmpty(shown)) return shown;
-  return filter(shown, bindFilters(filters.get(spec.key) ?? [], shown.columns, `The list of samples of ${show(spec.key)}`));
+  return filter(
+    shown,
+    bindFilters(filters.get(spec.key) ?? [], shown.columns, `The list of samples of ${show(spec.key)}`),
+  );
 }

@@ -17,7 +17,11 @@ export function behind(rows: Plan, count: number): Plan {
 }
 
 /** Whether, since `table` was read, no row was removed from it and none was added that one of the selections takes. */
-export async function untouched(table: FeatureTable, now: Snapshot, selections: readonly Selection[]): Promise<boolean> {
+export async function untouched(
+  table: FeatureTable,
+  now: Snapshot,
+  selections: readonly Selection[],
+): Promise<boolean> {
   const since = table.snapshot.commit;
   const current = table.in(now);
   const change = current.changeSince(since);

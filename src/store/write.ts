@@ -75,7 +75,10 @@ const actionOn = ({ key }: FeatureDefinition): string => `Cannot write to ${show
 /** The types that a feature's undeclared columns are likely to have: as stored, or as they come from upstream. */
 export function knownColumns(graph: FeatureGraph, { spec }: FeatureDefinition, snapshot: Snapshot): Column[] {
   const upstream = spec.deps.flatMap((dep) => {
-    const { declaredColumns, spec: { tableName } } = graph.get(dep.feature);
+    const {
+      declaredColumns,
+      spec: { tableName },
+    } = graph.get(dep.feature);
     const columns = [...declaredColumns, ...(snapshot.table(tableName)?.columns ?? [])];
     return columns.map(({ name, type }) => ({ name: renamed(dep, name), type }));
   });
@@ -83,26 +86,43 @@ export function knownColumns(graph: FeatureGraph, { spec }: FeatureDefinition, s
 }
 
 export function writeRules(graph: FeatureGraph, definition: FeatureDefinition, snapshot: Snapshot): RowRules {
-  return { action: actionOn(definition), declared: definition.declaredColumns, known: knownColumns(graph, definition, snapshot) };
+  return {
+    action: actionOn(definition),
+    declared: definition.declaredColumns,
+    known: knownColumns(graph, definition, snapshot),
+  };
 }
 
 /** Rows that came as columns have not met their schemas value by value. */
 function nullFaults(rows: Plan, { declaredColumns }: FeatureDefinition): Fault[] {
   return declaredColumns
-    .filter(({ name, type, schema }) => hasColumn(rows, name) && type.kind !== "json" && !accepts(schema, null) && !accepts(schema, undefined))
-    .map((it) => ({ column: it.name, when: isNull(ref(it)), problem: "it is null. Give it a value, or make its schema nullable." }));
+    .filter(
+      ({ name, type, schema }) =>
+        hasColumn(rows, name) && type.kind !== "json" && !accepts(schema, null) && !accepts(schema, undefined),
+    )
+    .map((it) => ({
+      column: it.name,
+      when: isNull(ref(it)),
+      problem: "it is null. Give it a value, or make its schema nullable.",
+    }));
 }
 
 /** The rows as they will be stored, or an error that names the first that cannot be. */
 async function prepare({ store, snapshot }: Operation, { definition, rows }: Batch, stamp: Stamp): Promise<Plan> {
   const { spec, declaredColumns: declared } = definition;
   const action = actionOn(definition);
-  const faults = [...idFaults(rows, spec.idColumns, action), ...versionFaults(rows, spec, action), ...nullFaults(rows, definition)];
+  const faults = [
+    ...idFaults(rows, spec.idColumns, action),
+    ...versionFaults(rows, spec, action),
+    ...nullFaults(rows, definition),
+  ];
   const stored = snapshot.table(spec.tableName)?.columns;
   const policy = store.settings.onSchemaChange;
   const fit = stored ? fitRows(rows, { stored, declared, ids: spec.idColumns, policy, action }) : { rows, faults: [] };
   await refuseFaults(snapshot, rows, [...faults, ...fit.faults], action);
-  const absent = featureShape(definition).columns.filter(({ name }) => !stored && isUserColumn(name) && !findColumn(rows.columns, name));
+  const absent = featureShape(definition).columns.filter(
+    ({ name }) => !stored && isUserColumn(name) && !findColumn(rows.columns, name),
+  );
   return withStamp(withVersions(union([fit.rows, empty(absent)]), spec, store.backend.hash, true), stamp);
 }
 
@@ -126,28 +146,43 @@ export async function commitBatches(
       micros,
     };
     const rows = await prepare(operation, batch, stamp);
-    const replacing = batch.parents && (await replacingChildren(operation, graph, { ...batch, rows }, batch.parents, stamp));
+    const replacing =
+      batch.parents && (await replacingChildren(operation, graph, { ...batch, rows }, batch.parents, stamp));
     appends.push(...(replacing?.appends ?? [{ table: spec.tableName, keys: spec.idColumns, rows }]));
     if (replacing) premises.push(replacing.stillHolds);
   }
-  const stillHolds = async (now: Snapshot): Promise<boolean> => (await Promise.all(premises.map((it) => it(now)))).every(Boolean);
+  const stillHolds = async (now: Snapshot): Promise<boolean> =>
+    (await Promise.all(premises.map((it) => it(now)))).every(Boolean);
   const committed = await operation.snapshot.apply({ appends, idempotencyKey: settings.idempotencyKey, stillHolds });
   const rows = batches.reduce((total, { count }) => total + count, 0);
   return committed && { commit: committed.commit, rows: committed.repeated ? 0 : rows };
 }
 
-async function writeAll(store: StoreContext, entries: readonly (readonly [FeatureRef, unknown])[], settings: WriteOptions): Promise<WriteResult> {
+async function writeAll(
+  store: StoreContext,
+  entries: readonly (readonly [FeatureRef, unknown])[],
+  settings: WriteOptions,
+): Promise<WriteResult> {
   store.requireWritable();
   const graph = store.graph();
   const given = entries.map(([feature, rows]) => ({ definition: graph.get(feature), rows }));
   const [twice] = firstRepeated(given, ({ definition }) => definition.key) ?? [];
-  if (twice) throw new MetaxyError("INVALID_ARGUMENT", `${actionOn(twice.definition)}: it is listed twice. Give its rows together.`);
-  const request = { ...callOptionsIn(settings), operation: "write", subject: given.map(({ definition }) => definition.key).join(", ") };
+  if (twice)
+    throw new MetaxyError(
+      "INVALID_ARGUMENT",
+      `${actionOn(twice.definition)}: it is listed twice. Give its rows together.`,
+    );
+  const request = {
+    ...callOptionsIn(settings),
+    operation: "write",
+    subject: given.map(({ definition }) => definition.key).join(", "),
+  };
   return Operation.run(store, request, async (operation) => {
     const batches: Batch[] = [];
     for (const { definition, rows } of given) {
       const rules = writeRules(graph, definition, operation.snapshot);
-      const parents = settings.replaceChildren === undefined ? undefined : await loadParents(operation, graph, definition, settings);
+      const parents =
+        settings.replaceChildren === undefined ? undefined : await loadParents(operation, graph, definition, settings);
       const loaded = operation.hold(await loadRows(rows, rules, operation.options));
       batches.push({ definition, rows: loaded.positioned, count: loaded.rows, parents });
     }
@@ -156,16 +191,28 @@ async function writeAll(store: StoreContext, entries: readonly (readonly [Featur
   });
 }
 
-export async function write(store: StoreContext, feature: FeatureRef, rows: unknown, given: unknown): Promise<WriteResult> {
+export async function write(
+  store: StoreContext,
+  feature: FeatureRef,
+  rows: unknown,
+  given: unknown,
+): Promise<WriteResult> {
   return writeAll(store, [[feature, rows]], check(writeForm, given, "options of write"));
 }
 
 export function entriesByFeature(given: unknown, subject: string): [FeatureRef, unknown][] {
   if (given instanceof Map) return [...given];
   if (isPlainObject(given)) return Object.entries(given);
-  throw new MetaxyError("INVALID_ARGUMENT", `Invalid ${subject}: expected an object or a Map by feature, found ${show(given)}.`);
+  throw new MetaxyError(
+    "INVALID_ARGUMENT",
+    `Invalid ${subject}: expected an object or a Map by feature, found ${show(given)}.`,
+  );
 }
 
 export async function writeMulti(store: StoreContext, rows: unknown, given: unknown): Promise<WriteResult> {
-  return writeAll(store, entriesByFeature(rows, "rows of writeMulti"), check(multiForm, given, "options of writeMulti"));
+  return writeAll(
+    store,
+    entriesByFeature(rows, "rows of writeMulti"),
+    check(multiForm, given, "options of writeMulti"),
+  );
 }

@@ -1,0 +1,45 @@
+/** The public surface of metaxy-ts. Nothing else is public. */
+export type { CallOptions } from "./frame/call-options.js";
+export { type Explanation, Frame, type ScanReport } from "./frame/frame.js";
+export type { Rows } from "./frame/load-rows.js";
+export { scanFile } from "./frame/scan-file.js";
+export type { Column, DataType } from "./model/data-type.js";
+export { type ExternalFeatureInput, FeatureDefinition, type FeatureDefinitionInput } from "./model/definition.js";
+export { type ErrorCode, MetaxyError } from "./model/errors.js";
+export { BaseFeature, type FeatureClass } from "./model/feature.js";
+export type { FeatureDep, FeatureDepInput } from "./model/feature-dep.js";
+export type {
+  FeatureConfig,
+  Row,
+  RowInput,
+  Sample,
+  UntypedRow,
+  UpstreamRow,
+  VersionColumns,
+} from "./model/feature-types.js";
+export { ALL_FIELDS, type FieldInput, type FieldSpec } from "./model/field-spec.js";
+export { FieldsMapping } from "./model/fields-mapping.js";
+export { FeatureGraph, type FeatureGraphOptions, type FeatureSnapshot } from "./model/graph.js";
+export type { FeatureRef, KeyInput } from "./model/keys.js";
+export { LineageRelationship } from "./model/lineage.js";
+export type { QualifiedField } from "./model/parent-fields.js";
+export { FeatureSpec, type FeatureSpecInput, type FeatureSpecJson } from "./model/spec.js";
+export { type CommonStoreOptions, type NativeStoreOptions, openStore, type StoreOptions } from "./open.js";
+export type { HashAlgorithm } from "./plan/expr.js";
+export { type Filter, type Filters, type SqlTemplate, sql } from "./plan/filter.js";
+export type { OnSchemaChange } from "./plan/schema-change.js";
+export type { AsOf } from "./store/backend.js";
+export type { DeleteOptions, DeleteResult } from "./store/delete.js";
+export type { Increment } from "./store/increment.js";
+export {
+  MetadataStore,
+  type OptimizeOptions,
+  type RowsByFeature,
+  type StoreInfo,
+  type StoreMetadata,
+} from "./store/metadata-store.js";
+export type { ReadOptions } from "./store/read.js";
+export type { ResolveOptions } from "./store/resolve-options.js";
+export type { BackupResult, CheckResult, OptimizeResult, RepairResult, StoreProblem } from "./store/upkeep.js";
+export type { VacuumedRows, VacuumOptions, VacuumResult } from "./store/vacuum.js";
+export type { WriteMultiOptions, WriteOptions, WriteResult } from "./store/write.js";

@@ -1,0 +1,99 @@
+/** Finds damage, and sets damaged parts aside. */
+import { dirname, join, relative } from "node:path";
+import { hasCode, throwIfAborted } from "../model/errors.js";
+import type { CheckResult, RepairResult, StoreProblem } from "../store/upkeep.js";
+import { losingRows } from "./erasure.js";
+import type { Edit, Part } from "./format.js";
+import { BLOCK, listLog, range, readArchive, readCheckpoint, readEntry, wholeBlocks } from "./log-files.js";
+import { holdsAll, liveParts, type State } from "./state.js";
+import { pinning, type Tree } from "./tree.js";
+
+interface Damaged {
+  readonly table: string;
+  readonly part: Part;
+  readonly problem: StoreProblem;
+}
+
+async function logProblems({ folder }: Tree): Promise<StoreProblem[]> {
+  const { entries, checkpoints } = await listLog(folder);
+  const head = Math.max(entries.at(-1) ?? 0, checkpoints.at(-1) ?? 0);
+  const archived = wholeBlocks(checkpoints.at(-1) ?? 0);
+  // Another process's checkpoint removes old files, but only after archiving the entries.
+  const isArchived = async (commit: number): Promise<unknown> =>
+    folder.disk.status(folder.archive(wholeBlocks(commit - 1) + BLOCK));
+  const files = [
+    ...range(0, archived / BLOCK).map((block) => ({
+      path: folder.archive(block * BLOCK),
+      read: () => readArchive(folder, block * BLOCK),
+    })),
+    ...checkpoints.map((commit) => ({
+      path: folder.checkpoint(commit),
+      read: async () => (await readCheckpoint(folder, commit)) ?? true,
+    })),
+    ...range(Math.min(archived, (entries[0] ?? head + 1) - 1), head).map((commit) => ({
+      path: folder.entry(commit),
+      read: async () => (await readEntry(folder, commit)) ?? isArchived(commit),
+    })),
+  ];
+  const problems: StoreProblem[] = [];
+  for (const { path, read } of files) {
+    const file = folder.relative(path);
+    const message = await read().then(
+      (found) =>
+        found ? undefined : `The log file ${file} is missing. Restore it, or the whole store, from a backup.`,
+      (error: unknown) => (hasCode(error, "LOG_DAMAGED") ? error.message : Promise.reject(error)),
+    );
+    if (message) problems.push({ kind: "damaged_log", file, message });
+  }
+  return problems;
+}
+
+async function damagedParts(tree: Tree, state: State, signal: AbortSignal | undefined): Promise<Damaged[]> {
+  const damaged: Damaged[] = [];
+  await pinning(tree, state, async () => {
+    for (const { table, part } of liveParts(state)) {
+      throwIfAborted(signal);
+      const problem = await tree.checker.problemWith(table, part, true);
+      // A part that was replaced and cleaned up meanwhile is not missing.
+      if (problem && holdsAll(await tree.log.refresh().catch(() => state), table, [part]))
+        damaged.push({ table, part, problem });
+    }
+  });
+  return damaged;
+}
+
+export async function checkTree(tree: Tree, signal: AbortSignal | undefined): Promise<CheckResult> {
+  const problems = await logProblems(tree);
+  const state = await tree.log.refresh().catch((error: unknown) => {
+    if (!hasCode(error, "LOG_DAMAGED")) throw error;
+    if (problems.length === 0) problems.push({ kind: "damaged_log", file: "log", message: error.message });
+    return tree.log.known;
+  });
+  problems.push(...(await damagedParts(tree, state, signal)).map(({ problem }) => problem));
+  return { ok: problems.length === 0, commit: state.commit, partsChecked: liveParts(state).length, problems };
+}
+
+export async function repairTree(tree: Tree, signal: AbortSignal | undefined): Promise<RepairResult> {
+  const { folder, log } = tree;
+  let damaged = await damagedParts(tree, await log.refresh(), signal);
+  for (const { table, part } of damaged) {
+    const path = folder.part(table, part);
+    const aside = join(folder.detached, relative(folder.tables, path));
+    await folder.makeDurable(dirname(aside));
+    await folder.disk.link(path, aside);
+    await folder.disk.syncDir(dirname(aside));
+  }
+  await log.append(async (state) => {
+    damaged = damaged.filter(({ table, part }) => holdsAll(state, table, [part]));
+    const edits = damaged.map(
+      ({ table, part }): Edit => ({
+        table,
+        removed: [part.name],
+        ...losingRows(state.tables.get(table), part.feature_version, state.commit + 1),
+      }),
+    );
+    return edits.length > 0 ? { operation: "repair", edits } : undefined;
+  });
+  for (const { table, part } of damaged) await folder.discard(folder.part(table, part));
+  return { detached: damaged.map(({ problem }) => problem) };
+}

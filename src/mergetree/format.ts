@@ -1,0 +1,128 @@
+/** The JSON files of a store, as docs/format.md describes them. */
+import { createHash } from "node:crypto";
+import { z } from "zod";
+import { columnForm } from "../model/data-type.js";
+import { MetaxyError } from "../model/errors.js";
+import { HASH_ALGORITHMS } from "../plan/expr.js";
+
+export const FORMAT_VERSION = 1;
+
+export const settingsForm = z.object({
+  format_version: z.literal(FORMAT_VERSION),
+  store_id: z.string(),
+  hash_algorithm: z.enum(HASH_ALGORITHMS),
+  hash_truncation_length: z.int().min(8),
+});
+
+/** What may become part of a path. */
+export const SAFE_NAME = /^\w[\w.-]{0,254}$/;
+const name = z.string().regex(SAFE_NAME);
+const count = z.int().min(0);
+const columns = z.array(columnForm);
+
+const partForm = z.object({
+  name,
+  feature_version: name,
+  rows: count,
+  /** How many of its rows a later row of the same part replaces. */
+  superseded: count,
+  bytes: count,
+  sha256: z.string(),
+  modified: z.number(),
+  level: count,
+  first_commit: count,
+  last_commit: count,
+  layout: z.string(),
+  /** The ID columns that it is sorted by, each with its least and greatest value where those are known. */
+  keys: z.array(z.object({ name: z.string(), range: z.tuple([z.string(), z.string()]).nullable() })),
+});
+
+const layoutForm = z.object({ id: z.string(), columns });
+
+/** `latest` is the first commit whose latest rows are all still there; `history` the same for every row. */
+const horizonForm = z.object({ feature_version: name, latest: count, history: count });
+
+const editForm = z.object({
+  table: name,
+  drop: z.literal(true).optional(),
+  columns: columns.optional(),
+  layouts: z.array(layoutForm).optional(),
+  added: z.array(partForm).optional(),
+  removed: z.array(name).optional(),
+  horizons: z.array(horizonForm).optional(),
+});
+
+const commitShape = {
+  commit: count,
+  id: z.string(),
+  time: count,
+  operation: z.string(),
+  idempotency_key: z.string().optional(),
+  /** Files that no commit refers to, and that none may from now on. */
+  swept: z.array(name).optional(),
+};
+
+export const entryForm = z.object({ ...commitShape, parent: z.string(), edits: z.array(editForm) });
+
+const summaryForm = z.object({
+  ...commitShape,
+  tables: z.array(name),
+  parts_added: count,
+  rows_added: count,
+  bytes_added: count,
+  removed: z.array(name),
+});
+export const archiveForm = z.array(summaryForm);
+
+const tableForm = z.object({
+  name,
+  identity: z.string(),
+  /** The columns from each commit on, starting with the one that created the table. */
+  schemas: z.array(z.object({ commit: count, columns })).min(1),
+  layouts: z.array(layoutForm),
+  parts: z.array(partForm),
+  horizons: z.array(horizonForm),
+});
+
+export const checkpointForm = z.object({
+  commit: count,
+  id: z.string(),
+  time: count,
+  tables: z.array(tableForm),
+  dropped: z.array(z.object({ table: name, commit: count })),
+});
+
+export type Settings = z.infer<typeof settingsForm>;
+export type Part = z.infer<typeof partForm>;
+export type Layout = z.infer<typeof layoutForm>;
+export type Horizon = z.infer<typeof horizonForm>;
+export type Edit = z.infer<typeof editForm>;
+export type Entry = z.infer<typeof entryForm>;
+export type Summary = z.infer<typeof summaryForm>;
+export type Table = z.infer<typeof tableForm>;
+export type Checkpoint = z.infer<typeof checkpointForm>;
+
+export const sha256 = (text: string): string => createHash("sha256").update(text).digest("hex");
+
+export function seal(body: unknown): Buffer {
+  const text = JSON.stringify(body);
+  return Buffer.from(`{"sha256":"${sha256(text)}","body":${text}}\n`);
+}
+
+/** The body of a sealed file, unless it is damaged. */
+export function unseal<T>(bytes: Buffer, form: z.ZodType<T>): T | undefined {
+  const [, checksum, text = ""] = /^\{"sha256":"(\w{64})","body":(.*)\}\s*$/s.exec(bytes.toString()) ?? [];
+  if (checksum !== sha256(text)) return undefined;
+  try {
+    return form.parse(JSON.parse(text));
+  } catch {
+    return undefined;
+  }
+}
+
+export function logDamaged(path: string, problem: string): MetaxyError {
+  return new MetaxyError(
+    "LOG_DAMAGED",
+    `The log file ${path} ${problem}. Restore it, or the whole store, from a backup.`,
+  );
+}

@@ -1,0 +1,171 @@
+/** The commit log. A commit is the `link()` that gives its entry the next number, so no process needs a lock. */
+import { randomUUID } from "node:crypto";
+import { hasCode, MetaxyError, messageOf } from "../model/errors.js";
+import type { Activity } from "./activity.js";
+import { writeCheckpoint } from "./checkpoint.js";
+import type { Folder } from "./folder.js";
+import { type Entry, logDamaged, seal } from "./format.js";
+import { History } from "./history.js";
+import { BLOCK, type Listing, listLog, range, readCheckpoint, readEntry, wholeBlocks } from "./log-files.js";
+import { applyEntry, emptyState, type State } from "./state.js";
+
+export type Draft = Omit<Entry, "commit" | "id" | "parent" | "time">;
+
+export class Log {
+  readonly history: History;
+  #state: State;
+  #checkpoint = 0;
+  #turn: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private readonly folder: Folder,
+    storeId: string,
+    private readonly activity: Activity,
+  ) {
+    this.history = new History(folder);
+    this.#state = emptyState(storeId);
+  }
+
+  /** The newest state that this process has seen. */
+  get known(): State {
+    return this.#state;
+  }
+
+  #advance(state: State): State {
+    if (state.commit > this.#state.commit) this.#state = state;
+    return this.#state;
+  }
+
+  /** The state with every commit that was acknowledged, in any process, before this call. */
+  async refresh(): Promise<State> {
+    for (let lastGap: number | undefined; ; ) {
+      const from = this.#state;
+      const listing = await listLog(this.folder);
+      const head = Math.max(listing.entries.at(-1) ?? 0, listing.checkpoints.at(-1) ?? 0);
+      this.#checkpoint = listing.checkpoints.at(-1) ?? 0;
+      await this.#refuseReplaced(from, head);
+      const state = await this.#replay(await this.#startOf(from, listing), head);
+      if (state.commit === head) return this.#advance(state);
+      // A gap that a checkpoint has just left is gone at the next look.
+      if (lastGap === state.commit) throw logDamaged(this.folder.entry(state.commit + 1), "is missing");
+      lastGap = state.commit;
+    }
+  }
+
+  async #refuseReplaced(state: State, head: number): Promise<void> {
+    const entry = state.commit > 0 ? await readEntry(this.folder, state.commit) : undefined;
+    if (head >= state.commit && (entry?.id ?? state.id) === state.id) return;
+    throw new MetaxyError(
+      "LOG_DAMAGED",
+      `The log in ${this.folder.log} no longer holds commit ${state.commit}: the store was removed or replaced while open. Open it again.`,
+    );
+  }
+
+  async #startOf(known: State, { checkpoints, entries }: Listing): Promise<State> {
+    const close = this.#checkpoint - known.commit < BLOCK && entries.includes(known.commit + 1);
+    for (const commit of close ? [] : checkpoints.filter((it) => it > known.commit).reverse()) {
+      try {
+        const state = await readCheckpoint(this.folder, commit);
+        if (state) return state;
+      } catch (error) {
+        if (!hasCode(error, "LOG_DAMAGED") || (commit === checkpoints[0] && !entries.includes(known.commit + 1)))
+          throw error;
+      }
+    }
+    return known;
+  }
+
+  /** Stops at a missing entry. */
+  async #replay(from: State, head: number): Promise<State> {
+    let state = from;
+    while (state.commit < head) {
+      const commits = range(state.commit, Math.min(head, state.commit + BLOCK));
+      for (const entry of await Promise.all(commits.map((commit) => readEntry(this.folder, commit)))) {
+        if (!entry) return state;
+        if (entry.parent !== state.id)
+          throw logDamaged(this.folder.entry(entry.commit), "does not follow the commit before it");
+        this.history.remember(entry);
+        state = applyEntry(state, entry);
+      }
+    }
+    return state;
+  }
+
+  /**
+   * Commits what `draftOn` makes of the newest state, and asks again whenever another process was faster. Resolves to
+   * the commit's number, or to undefined once `draftOn` gives up. Only `COMMIT_UNCERTAIN` leaves the outcome open.
+   */
+  append(draftOn: (state: State) => Promise<Draft | undefined>): Promise<number | undefined> {
+    const appending = this.#turn.then(() => this.#append(draftOn));
+    this.#turn = appending.catch(() => undefined);
+    return appending;
+  }
+
+  async #append(draftOn: (state: State) => Promise<Draft | undefined>): Promise<number | undefined> {
+    for (;;) {
+      const state = await this.refresh();
+      const draft = await draftOn(state);
+      if (!draft) return undefined;
+      const time = Math.max(Date.now(), state.time);
+      const entry = { commit: state.commit + 1, id: randomUUID(), parent: state.id, time, ...draft };
+      if (await this.#link(entry)) {
+        await this.sync(entry.commit);
+        this.history.remember(entry);
+        this.activity.count("commits");
+        await this.#checkpointIfDue(this.#advance(applyEntry(state, entry)));
+        return entry.commit;
+      }
+      this.activity.count("commit_retries");
+    }
+  }
+
+  async #link(entry: Entry): Promise<boolean> {
+    const { folder } = this;
+    const draft = folder.draft(entry.commit, entry.id);
+    try {
+      await folder.disk.create(draft, seal(entry));
+      // The writer's half of the fence that checkpoint.ts describes.
+      if ((await listLog(folder)).checkpoints.some((commit) => commit >= entry.commit)) return false;
+      const outcome = await folder.disk.link(draft, folder.entry(entry.commit)).catch((error: unknown) => ({ error }));
+      // A link can take effect although it reports a failure, or, if a network repeats it, that the name is taken.
+      if (outcome === true || (await this.#isInLog(entry))) return true;
+      if (outcome) throw outcome.error;
+      return false;
+    } finally {
+      await folder.discard(draft);
+    }
+  }
+
+  async #isInLog({ commit, id }: Entry): Promise<boolean> {
+    const found = await this.history.find(commit).catch((cause: unknown) => Promise.reject(uncertain(commit, cause)));
+    return found?.id === id;
+  }
+
+  /** Makes a visible commit durable. */
+  async sync(commit: number): Promise<void> {
+    const { disk, log } = this.folder;
+    await disk
+      .syncDir(log)
+      .catch(() => disk.syncDir(log))
+      .catch((cause: unknown) => Promise.reject(uncertain(commit, cause)));
+  }
+
+  async #checkpointIfDue(state: State): Promise<void> {
+    if (this.#checkpoint >= wholeBlocks(state.commit)) return;
+    try {
+      await writeCheckpoint(this.folder, this.history, state);
+      this.activity.count("checkpoints");
+    } catch (error) {
+      this.activity.fail("checkpoint_failures", error);
+    }
+  }
+}
+
+function uncertain(commit: number, cause: unknown): MetaxyError {
+  return new MetaxyError(
+    "COMMIT_UNCERTAIN",
+    `Commit ${commit} may or may not have been made: ${messageOf(cause)} It is whole or absent. ` +
+      "A write that has an idempotencyKey can be repeated safely.",
+    { cause },
+  );
+}

@@ -1,0 +1,109 @@
+/** One merge: neighbouring parts become one that has all their rows, superseded ones too. */
+import { Database, database } from "../engine/database.js";
+import { findColumn } from "../model/data-type.js";
+import { hasCode, messageOf, present } from "../model/errors.js";
+import { union } from "../plan/plan.js";
+import type { MergeRecord } from "./activity.js";
+import type { Part, Table } from "./format.js";
+import { overlap, rangesOf } from "./key-range.js";
+import { partRows } from "./part-rows.js";
+import { type Copy, PartWriter, type Staged } from "./part-writer.js";
+import { adding, staging, wasSwept } from "./staging.js";
+import { columnsOf, holdsAll, keysOf, type State, total } from "./state.js";
+import { fileOf, pinning, type Tree } from "./tree.js";
+
+export interface MergeJob {
+  readonly state: State;
+  readonly table: Table;
+  readonly parts: readonly Part[];
+  /** Nobody waits for it, so it must not keep the process alive. */
+  readonly background: boolean;
+  readonly signal: AbortSignal | undefined;
+}
+
+// DuckDB's memory limit is per instance. This one spills early, and leaves most cores to queries.
+const mergeDatabase = new Database({ memory_limit: "400MB", threads: "2" });
+
+function copying({ background, signal }: MergeJob): Copy {
+  const on =
+    (engine: Database): Copy =>
+    (statement) =>
+      background ? engine.executeInBackground(statement, signal) : engine.execute(statement, signal);
+  // Rows can be so wide that a single row group does not fit the limit.
+  return (statement) =>
+    on(mergeDatabase)(statement).catch((error: unknown) =>
+      hasCode(error, "QUERY_FAILED") && /Out of Memory/.test(messageOf(error.cause))
+        ? on(database)(statement)
+        : Promise.reject(error),
+    );
+}
+
+function hasDistinctKeys({ table, parts }: MergeJob): boolean {
+  const ranges = parts.map((part) => rangesOf(part, (name) => findColumn(columnsOf(table), name)?.type));
+  const apart = ranges.every((own, index) => ranges.slice(index + 1).every((other) => !overlap(own, other)));
+  return apart && parts.every(({ superseded }) => superseded === 0);
+}
+
+async function writeMerged(tree: Tree, job: MergeJob): Promise<Staged> {
+  const { table, parts } = job;
+  // A new checksum must not vouch for damaged rows.
+  for (const part of parts) await tree.checker.require(table.name, part, true);
+  const rows = union(
+    parts.map((part) => fileOf(tree, table, part)).map((file) => partRows(file, file.layout, { latest: false })),
+  );
+  const [first, last] = [present(parts[0]), present(parts.at(-1))];
+  const writer = new PartWriter(tree.folder, job.signal, copying(job));
+  const merged = present(await writer.writeAgain(table.name, rows, keysOf(first), hasDistinctKeys(job)));
+  const level = Math.max(...parts.map((part) => part.level)) + 1;
+  return {
+    ...merged,
+    part: { ...merged.part, level, first_commit: first.first_commit, last_commit: last.last_commit },
+  };
+}
+
+async function mergeAndCommit(tree: Tree, job: MergeJob, staged: Staged[]): Promise<boolean> {
+  const { name } = job.table;
+  const merged = await writeMerged(tree, job);
+  staged.push(merged);
+  const commit = await tree.log.append(async (state) => {
+    if (!holdsAll(state, name, job.parts) || (await wasSwept(tree, staged, job.state.commit, state))) return undefined;
+    const removed = job.parts.map((part) => part.name);
+    return { operation: "merge", edits: [{ table: name, removed, ...adding(state.tables.get(name), staged) }] };
+  });
+  if (commit === undefined) return false;
+  staged.length = 0;
+  tree.activity.count("rows_merged", merged.part.rows);
+  tree.activity.count("bytes_merged", merged.part.bytes);
+  return true;
+}
+
+/** Does nothing if another process replaces one of the parts first. */
+export async function merge(tree: Tree, job: MergeJob): Promise<void> {
+  const { activity } = tree;
+  const { table, parts, background } = job;
+  const record: MergeRecord = {
+    started: new Date(),
+    table: table.name,
+    featureVersion: present(parts[0]).feature_version,
+    parts: parts.length,
+    rows: total(parts, "rows"),
+    bytes: total(parts, "bytes"),
+    background,
+    state: "running",
+  };
+  activity.recordMerge(record);
+  try {
+    const committed = await pinning(tree, job.state, () =>
+      staging(tree, (staged) => mergeAndCommit(tree, job, staged)),
+    ).catch((error: unknown) => (hasCode(error, "SNAPSHOT_EXPIRED") ? false : Promise.reject(error)));
+    record.state = committed ? "committed" : "discarded";
+    activity.count(committed ? "merges" : "merges_discarded");
+  } catch (error) {
+    record.state = hasCode(error, "ABORTED") ? "cancelled" : "failed";
+    record.error = messageOf(error);
+    if (record.state === "failed") activity.fail("merge_failures", error);
+    throw error;
+  } finally {
+    record.durationMs = Date.now() - record.started.getTime();
+  }
+}

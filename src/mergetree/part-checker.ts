@@ -1,0 +1,57 @@
+/** Makes sure that a part's file is the one that was committed. */
+import { MetaxyError } from "../model/errors.js";
+import { show } from "../model/text.js";
+import type { StoreProblem } from "../store/upkeep.js";
+import type { Folder } from "./folder.js";
+import type { Part } from "./format.js";
+import type { Log } from "./log.js";
+import { holdsAll } from "./state.js";
+
+export class PartChecker {
+  /** For parts found whole although their files were touched or copied: the time of modification then. */
+  readonly #verified = new Map<string, number>();
+
+  constructor(
+    private readonly folder: Folder,
+    private readonly log: Log,
+  ) {}
+
+  /** Unless `thorough`, a file of the recorded size and time is taken to be whole. */
+  async problemWith(table: string, part: Part, thorough: boolean): Promise<StoreProblem | undefined> {
+    const { folder } = this;
+    const path = folder.part(table, part);
+    const problem = (kind: StoreProblem["kind"], fault: string): StoreProblem => {
+      const file = folder.relative(path);
+      return {
+        kind,
+        file,
+        table,
+        rows: part.rows,
+        message: `The part ${file}, with ${part.rows} rows of ${show(table)}, ${fault}.`,
+      };
+    };
+    const status = await folder.disk.status(path);
+    if (!status) return problem("missing_part", "is missing");
+    if (status.bytes !== part.bytes)
+      return problem("damaged_part", `has ${status.bytes} bytes instead of ${part.bytes}`);
+    if (!thorough && status.modified === (this.#verified.get(part.name) ?? part.modified)) return undefined;
+    const checksum = await folder.disk.checksum(path);
+    if (checksum === undefined) return problem("missing_part", "is missing");
+    if (checksum !== part.sha256) return problem("damaged_part", "does not match its checksum");
+    if (status.modified !== part.modified) this.#verified.set(part.name, status.modified);
+    return undefined;
+  }
+
+  async require(table: string, part: Part, thorough: boolean): Promise<void> {
+    const problem = await this.problemWith(table, part, thorough);
+    if (!problem) return;
+    if (!holdsAll(await this.log.refresh(), table, [part])) {
+      throw new MetaxyError(
+        "SNAPSHOT_EXPIRED",
+        `The part ${problem.file} was replaced, and then cleaned up, while this call still needed it. Retry, or raise gracePeriodMs.`,
+      );
+    }
+    const remedy = "Restore the file from a backup, or call repair() to go on without its rows.";
+    throw new MetaxyError("PART_DAMAGED", `${problem.message} The store is at ${this.folder.root}. ${remedy}`);
+  }
+}

@@ -1,0 +1,209 @@
+import { type Executor, embeddedExecutor } from "../engine/executor.js";
+import type { Relation } from "../engine/relation.js";
+import type { Chunk } from "../engine/vectors.js";
+import type { ScanReport } from "../frame/frame.js";
+import { hasCode, MetaxyError, messageOf } from "../model/errors.js";
+import { show } from "../model/text.js";
+import { isEmpty, type Plan } from "../plan/plan.js";
+import type {
+  Change,
+  Committed,
+  Scan,
+  Snapshot,
+  SnapshotRequest,
+  TableChange,
+  TableInfo,
+  VersionInfo,
+} from "../store/backend.js";
+import type { Horizon, Part, Table } from "./format.js";
+import { planScan } from "./scan.js";
+import { keysOf, partitionsOf, type State, total } from "./state.js";
+import { fileOf, type Tree } from "./tree.js";
+
+/** The commit that a snapshot shows. The past is read from the parts of a later state, since merges keep history. */
+export interface Moment {
+  readonly state: State;
+  readonly commit: number;
+  readonly time: number;
+}
+
+const horizonsOf = (table: Table | undefined, version: string | undefined): Horizon[] =>
+  table?.horizons.filter((it) => it.feature_version === (version ?? it.feature_version)) ?? [];
+
+export class NativeSnapshot implements Snapshot {
+  readonly state: State;
+  readonly commit: number;
+  readonly time: Date;
+  readonly scans: ScanReport[] = [];
+  readonly #started = Date.now();
+  readonly #engine: Executor;
+  readonly #chosen = new Map<Part, { readonly table: string; checked?: Promise<void> }>();
+  #failure: unknown;
+
+  constructor(
+    readonly tree: Tree,
+    moment: Moment,
+    readonly request: SnapshotRequest,
+    private readonly commitChange: (base: NativeSnapshot, change: Change) => Promise<Committed | undefined>,
+  ) {
+    this.state = moment.state;
+    this.commit = moment.commit;
+    this.time = new Date(moment.time);
+    this.#engine = embeddedExecutor(request.signal);
+    tree.pins.add(this);
+  }
+
+  /** A snapshot of a later state, for the same call. */
+  at(state: State): NativeSnapshot {
+    return new NativeSnapshot(
+      this.tree,
+      { state, commit: state.commit, time: state.time },
+      this.request,
+      this.commitChange,
+    );
+  }
+
+  #refuseBefore(horizon: number, table: string, event: string): void {
+    if (this.commit >= horizon) return;
+    throw new MetaxyError(
+      "HISTORY_UNAVAILABLE",
+      `Cannot read ${show(table)} as of commit ${this.commit}: ${event} since. Choose commit ${horizon} or a later one.`,
+    );
+  }
+
+  tableNames(): string[] {
+    return [...this.state.tables.values()]
+      .filter(({ schemas }) => schemas.some(({ commit }) => commit <= this.commit))
+      .map(({ name }) => name);
+  }
+
+  table(name: string): TableInfo | undefined {
+    this.#refuseBefore(this.state.dropped.get(name) ?? 0, name, "it has been dropped");
+    const table = this.state.tables.get(name);
+    const schema = table?.schemas.findLast(({ commit }) => commit <= this.commit);
+    if (!table || !schema) return undefined;
+    const versions = new Map<string, VersionInfo>();
+    // A version that has lost rows since then counts as present, so that reading it is refused rather than found empty.
+    for (const { feature_version, latest } of table.horizons) {
+      if (latest > this.commit) versions.set(feature_version, { rows: 0, lastCommit: this.commit, keys: [] });
+    }
+    for (const [version, all] of partitionsOf(table)) {
+      const parts = all.filter((part) => part.first_commit <= this.commit);
+      const last = parts.at(-1);
+      if (last)
+        versions.set(version, {
+          rows: total(parts, "rows"),
+          lastCommit: Math.min(last.last_commit, this.commit),
+          keys: keysOf(last),
+        });
+    }
+    return { name, identity: table.identity, columns: schema.columns, versions };
+  }
+
+  scan(request: Scan): Plan {
+    const table = this.state.tables.get(request.table);
+    const horizons = horizonsOf(table, request.version).map((it) => (request.history ? it.history : it.latest));
+    this.#refuseBefore(Math.max(0, ...horizons), request.table, "a hard delete, a vacuum or a repair has removed rows");
+    const files = table?.parts.map((part) => fileOf(this.tree, table, part)) ?? [];
+    const { plan, chosen } = planScan(
+      { ...request, until: Math.min(request.until ?? this.commit, this.commit) },
+      files,
+    );
+    const parts = chosen.map(({ part }) => part);
+    for (const part of parts) if (!this.#chosen.has(part)) this.#chosen.set(part, { table: request.table });
+    this.scans.push({
+      table: request.table,
+      partsChosen: parts.length,
+      partsSkipped: files.length - parts.length,
+      bytesChosen: total(parts, "bytes"),
+      bytesSkipped: total(table?.parts ?? [], "bytes") - total(parts, "bytes"),
+    });
+    return plan;
+  }
+
+  changeSince(commit: number, name: string, version: string | undefined): TableChange {
+    const table = this.state.tables.get(name);
+    const removals = [this.state.dropped.get(name) ?? 0, ...horizonsOf(table, version).map(({ history }) => history)];
+    if (removals.some((removal) => removal > commit)) return "rewritten";
+    const isNew = (part: Part): boolean =>
+      part.last_commit > commit && part.feature_version === (version ?? part.feature_version);
+    return table?.parts.some(isNew) ? "appended" : "none";
+  }
+
+  async #checkParts(plan: Plan): Promise<void> {
+    if (isEmpty(plan)) return;
+    await Promise.all(
+      [...this.#chosen].map(([part, use]) => {
+        use.checked ??= this.tree.checker.require(use.table, part, false);
+        return use.checked;
+      }),
+    );
+  }
+
+  /** The engine's own error would not say which part is at fault. */
+  async #diagnose(error: unknown): Promise<never> {
+    this.#failure = error;
+    if (hasCode(error, "QUERY_FAILED", "IO_FAILED")) {
+      for (const [part, { table }] of this.#chosen) await this.tree.checker.require(table, part, true);
+    }
+    throw error;
+  }
+
+  async #run<T>(plan: Plan, work: () => Promise<T>): Promise<T> {
+    try {
+      await this.#checkParts(plan);
+      return await work();
+    } catch (error) {
+      return this.#diagnose(error);
+    }
+  }
+
+  async *chunks(plan: Plan): AsyncGenerator<Chunk> {
+    try {
+      await this.#checkParts(plan);
+      yield* this.#engine.chunks(plan);
+    } catch (error) {
+      await this.#diagnose(error);
+    }
+  }
+
+  materialize(plan: Plan): Promise<Relation> {
+    return this.#run(plan, () => this.#engine.materialize(plan));
+  }
+
+  writeParquet(plan: Plan, path: string): Promise<number> {
+    return this.#run(plan, () => this.#engine.writeParquet(plan, path));
+  }
+
+  apply(change: Change): Promise<Committed | undefined> {
+    return this.commitChange(this, change);
+  }
+
+  /** Lets go of the parts without a record in the query log. */
+  unpin(): boolean {
+    return this.tree.pins.delete(this);
+  }
+
+  release(failure: unknown = this.#failure): void {
+    if (!this.unpin()) return;
+    const { activity } = this.tree;
+    const parts = [...this.#chosen].filter(([, { checked }]) => checked).map(([part]) => part);
+    activity.count("parts_read", parts.length);
+    activity.count("bytes_read", total(parts, "bytes"));
+    activity.count(
+      "parts_skipped",
+      this.scans.reduce((sum, { partsSkipped }) => sum + partsSkipped, 0),
+    );
+    activity.recordQuery({
+      started: new Date(this.#started),
+      durationMs: Date.now() - this.#started,
+      operation: this.request.operation,
+      subject: this.request.subject,
+      commit: this.commit,
+      partsRead: parts.length,
+      rowsRead: total(parts, "rows"),
+      bytesRead: total(parts, "bytes"),
+      error: failure === undefined ? undefined : messageOf(failure),
+    });
+  }
+}

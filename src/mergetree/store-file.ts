@@ -1,0 +1,123 @@
+/** Finds a store in a folder, or makes one there. */
+import { randomUUID } from "node:crypto";
+import { dirname } from "node:path";
+import { z } from "zod";
+import { MetaxyError } from "../model/errors.js";
+import { showAll } from "../model/text.js";
+import type { HashAlgorithm } from "../plan/expr.js";
+import type { Folder } from "./folder.js";
+import { FORMAT_VERSION, type Settings, settingsForm } from "./format.js";
+import { listLog } from "./log-files.js";
+
+export interface Wanted {
+  readonly mode: "r" | "w";
+  /** Undefined takes the store's own. */
+  readonly algorithm: HashAlgorithm | undefined;
+  readonly length: number;
+}
+
+const OWN_NAMES = [
+  "store.json",
+  "log",
+  "tables",
+  "staging",
+  "cache",
+  "detached",
+  "lost+found",
+  "Thumbs.db",
+  "desktop.ini",
+];
+
+function parsed(bytes: Buffer): unknown {
+  try {
+    return JSON.parse(bytes.toString().replace(/^\uFEFF/, ""));
+  } catch {
+    return undefined;
+  }
+}
+
+export async function readSettings(folder: Folder): Promise<Settings | undefined> {
+  const bytes = await folder.disk.read(folder.settings);
+  if (!bytes) return undefined;
+  const json = parsed(bytes);
+  const version = z.object({ format_version: z.number() }).safeParse(json).data?.format_version ?? 0;
+  if (version > FORMAT_VERSION) {
+    const problem = `The store at ${folder.root} has format version ${version}, and this metaxy-ts reads up to ${FORMAT_VERSION}.`;
+    throw new MetaxyError("UNSUPPORTED_FORMAT", `${problem} Upgrade metaxy-ts.`);
+  }
+  const settings = settingsForm.safeParse(json).data;
+  if (settings) return settings;
+  throw new MetaxyError(
+    "NOT_A_STORE",
+    `${folder.settings} is damaged, or is not a Metaxy store's. Restore it from a backup, or choose another path.`,
+  );
+}
+
+export async function makeFolders(folder: Folder): Promise<void> {
+  const { disk, root } = folder;
+  let existing = dirname(root);
+  while (!(await disk.status(existing)) && existing !== dirname(existing)) existing = dirname(existing);
+  for (const path of [folder.log, folder.tables, folder.staging]) await disk.makeDir(path);
+  for (let path = root; path !== existing; path = dirname(path)) await disk.syncDir(path);
+  await disk.syncDir(existing);
+}
+
+export function publishSettings(folder: Folder, settings: Settings): Promise<boolean> {
+  return folder.publish(folder.settings, Buffer.from(`${JSON.stringify(settings, null, 2)}\n`));
+}
+
+async function create(folder: Folder, { mode, algorithm = "xxhash64", length }: Wanted): Promise<Settings> {
+  const foreign = (await folder.disk.list(folder.root)).filter(
+    (name) => !name.startsWith(".") && !OWN_NAMES.includes(name),
+  );
+  const { entries, checkpoints } = await listLog(folder);
+  // Another process may have made the store since the first look.
+  const made = await readSettings(folder);
+  if (made) return made;
+  const refuse = (problem: string): MetaxyError =>
+    new MetaxyError("NOT_A_STORE", `There is no store at ${folder.root}${problem}`);
+  if (entries.length + checkpoints.length > 0)
+    throw refuse(": it has a log but no store.json. Restore that file from a backup.");
+  if (foreign.length > 0)
+    throw refuse(`, but there are other files: ${showAll(foreign)}. Choose a new or empty folder.`);
+  if (mode === "r") throw refuse('. Check the path, or create the store by opening it with mode "w".');
+  await makeFolders(folder);
+  const settings: Settings = {
+    format_version: FORMAT_VERSION,
+    store_id: randomUUID(),
+    hash_algorithm: algorithm,
+    hash_truncation_length: length,
+  };
+  await publishSettings(folder, settings);
+  return (await readSettings(folder)) ?? Promise.reject(refuse(": it was removed while it was being made. Retry."));
+}
+
+/** Copies and version control drop empty folders, and may have put the store where commits cannot work. */
+async function prepareForWriting(folder: Folder): Promise<void> {
+  const { disk } = folder;
+  for (const path of [folder.log, folder.staging]) await disk.makeDir(path);
+  await disk.syncDir(folder.root);
+  const [probe, link] = [folder.stagingFile(".probe"), folder.stagingFile(".probe")];
+  try {
+    await disk.create(probe, new Uint8Array());
+    await disk.link(probe, link);
+  } finally {
+    await Promise.all([folder.discard(probe), folder.discard(link)]);
+  }
+}
+
+export async function openSettings(folder: Folder, wanted: Wanted): Promise<Settings> {
+  const settings = (await readSettings(folder)) ?? (await create(folder, wanted));
+  const { hash_algorithm: algorithm, hash_truncation_length: length } = settings;
+  if (algorithm !== (wanted.algorithm ?? algorithm) || length !== wanted.length) {
+    throw new MetaxyError(
+      "HASH_SETTINGS_MISMATCH",
+      `The store at ${folder.root} uses ${algorithm} cut to ${length} characters, not ${wanted.algorithm ?? algorithm} cut to ` +
+        `${wanted.length}, so every sample would look changed. In code, pass hashAlgorithm: "${algorithm}" and ` +
+        `new FeatureGraph({ hashTruncationLength: ${length} }). In metaxy.toml, add:\n\n` +
+        `hash_truncation_length = ${length}\n\n[stores.<name>.config]\nhash_algorithm = "${algorithm}"`,
+    );
+  }
+  if (wanted.mode === "w") await prepareForWriting(folder);
+  return settings;
+}

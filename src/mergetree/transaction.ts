@@ -1,0 +1,128 @@
+/** Takes one change from its rows to its commit. */
+import { throwIfAborted } from "../model/errors.js";
+import { show } from "../model/text.js";
+import { evolve } from "../plan/schema-change.js";
+import type { Append, Change, Committed } from "../store/backend.js";
+import { PendingErasure } from "./erasure.js";
+import type { Edit } from "./format.js";
+import type { Draft } from "./log.js";
+import { PartWriter, type Staged, storedColumns } from "./part-writer.js";
+import type { NativeSnapshot } from "./snapshot.js";
+import { adding, staging, wasSwept } from "./staging.js";
+import { columnsOf, type State, total } from "./state.js";
+import { pinning } from "./tree.js";
+
+/** Why no commit was made: the change is `outdated`, its files were `swept`, or a merge `moved` rows that it erases. */
+type Miss = "outdated" | "swept" | "moved";
+
+export class Transaction {
+  readonly #fresh = new Map<Append, Staged[]>();
+  #erasures: PendingErasure[] = [];
+  #outcome: Miss | Committed = "outdated";
+  #edits: Edit[] = [];
+  #checkedUpTo: number;
+
+  constructor(
+    private readonly base: NativeSnapshot,
+    private readonly change: Change,
+  ) {
+    this.#checkedUpTo = base.commit;
+  }
+
+  /** The earlier commit with this change's idempotency key, made durable if its own writer had not got that far. */
+  async repetitionIn(state: State): Promise<Committed | undefined> {
+    const { log } = this.base.tree;
+    const key = this.change.idempotencyKey;
+    const commit = key === undefined ? undefined : await log.history.commitWith(key, state);
+    if (commit === undefined) return undefined;
+    await log.sync(commit);
+    return { commit, repeated: true };
+  }
+
+  async run(): Promise<Committed | undefined> {
+    for (;;) {
+      const outcome = await staging(this.base.tree, (staged) => this.#stageAndCommit(staged));
+      if (outcome !== "swept") return typeof outcome === "string" ? undefined : outcome;
+    }
+  }
+
+  async #stageAndCommit(staged: Staged[]): Promise<Miss | Committed> {
+    const { tree, request } = this.base;
+    const { log } = tree;
+    const since = log.known.commit;
+    const writer = new PartWriter(tree.folder, request.signal);
+    for (const append of this.change.appends ?? []) {
+      const before = staged.length;
+      await writer.writeFresh(append, staged);
+      this.#fresh.set(append, staged.slice(before));
+    }
+    this.#erasures = await Promise.all(
+      (this.change.erasures ?? []).map((it) => PendingErasure.of(tree, it, request.signal)),
+    );
+    for (let state = this.base.state; ; state = log.known) {
+      const current = state;
+      for (const erasure of this.#erasures)
+        await pinning(tree, current, () => erasure.rewrite(current, writer, staged));
+      const commit = await log.append((latest) => this.#draftOn(latest, staged, since));
+      if (commit !== undefined) return this.#settle(commit, staged);
+      if (this.#outcome !== "moved") return this.#outcome;
+    }
+  }
+
+  #settle(commit: number, staged: Staged[]): Committed {
+    const { activity } = this.base.tree;
+    const committed = new Set(this.#edits.flatMap(({ added = [] }) => added.map(({ name }) => name)));
+    staged.push(...staged.splice(0).filter(({ part }) => !committed.has(part.name)));
+    const written = [...this.#fresh.values()].flat().map(({ part }) => part);
+    activity.count("parts_written", written.length);
+    activity.count("rows_written", total(written, "rows"));
+    activity.count("bytes_written", total(written, "bytes"));
+    activity.count("parts_rewritten", this.#edits.flatMap((edit) => (edit.drop ? [] : (edit.removed ?? []))).length);
+    return { commit, repeated: false };
+  }
+
+  #giveUp(outcome: Miss | Committed): undefined {
+    this.#outcome = outcome;
+    return undefined;
+  }
+
+  async #stillHolds(state: State): Promise<boolean> {
+    if (!this.change.stillHolds || state.commit === this.#checkedUpTo) return true;
+    const now = this.base.at(state);
+    this.#checkedUpTo = state.commit;
+    return this.change.stillHolds(now).finally(() => now.unpin());
+  }
+
+  async #draftOn(state: State, staged: readonly Staged[], since: number): Promise<Draft | undefined> {
+    const { tree, request } = this.base;
+    const { idempotencyKey, drops = [] } = this.change;
+    const repetition = await this.repetitionIn(state);
+    if (repetition) return this.#giveUp(repetition);
+    if (!(await this.#stillHolds(state))) return this.#giveUp("outdated");
+    if (await wasSwept(tree, staged, since, state)) return this.#giveUp("swept");
+    const erased = this.#erasures.flatMap((erasure) => erasure.editOn(state) ?? []);
+    if (erased.length < this.#erasures.length) return this.#giveUp("moved");
+    const dropped = drops.flatMap((table): Edit[] => {
+      const parts = state.tables.get(table)?.parts;
+      return parts ? [{ table, drop: true, removed: parts.map(({ name }) => name) }] : [];
+    });
+    const appended = [...this.#fresh].flatMap(([append, parts]) => appendEdit(state, append, parts));
+    this.#edits = [...erased, ...dropped, ...appended];
+    if (this.#edits.length === 0 && idempotencyKey === undefined)
+      return this.#giveUp({ commit: state.commit, repeated: false });
+    throwIfAborted(request.signal);
+    return { operation: request.operation, idempotency_key: idempotencyKey, edits: this.#edits };
+  }
+}
+
+function appendEdit(state: State, append: Append, staged: readonly Staged[]): Edit[] {
+  const table = state.tables.get(append.table);
+  const stored = table ? columnsOf(table) : [];
+  const columns = evolve(stored, storedColumns(append.rows), `Cannot write to the table ${show(append.table)}`);
+  const grown = JSON.stringify(columns) !== JSON.stringify(stored);
+  const commit = state.commit + 1;
+  const numbered = staged.map((it) => ({ ...it, part: { ...it.part, first_commit: commit, last_commit: commit } }));
+  return grown || staged.length > 0
+    ? [{ table: append.table, columns: grown ? columns : undefined, ...adding(table, numbered) }]
+    : [];
+}

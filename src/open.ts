@@ -1,0 +1,102 @@
+/** The one place that names the backends. */
+import { z } from "zod";
+import { NativeBackend } from "./mergetree/backend.js";
+import type { Disk } from "./mergetree/disk.js";
+import { check, options, unchecked } from "./model/arguments.js";
+import { MetaxyError } from "./model/errors.js";
+import { FeatureGraph } from "./model/graph.js";
+import { HASH_ALGORITHMS, type HashAlgorithm, type HashSettings } from "./plan/expr.js";
+import { type OnSchemaChange, SCHEMA_CHANGE_POLICIES } from "./plan/schema-change.js";
+import { StoreContext } from "./store/context.js";
+import { MetadataStore } from "./store/metadata-store.js";
+
+/** What every kind of store takes. */
+export interface CommonStoreOptions {
+  /** By default, the graph that is active at each call. */
+  readonly graph?: FeatureGraph | undefined;
+  /** `"w"` by default. With `"r"`, the store must exist and no row can be changed. */
+  readonly mode?: "r" | "w" | undefined;
+  /** By default an existing store's own, and `xxhash64` for a new one. */
+  readonly hashAlgorithm?: HashAlgorithm | undefined;
+  /** Open stores to read a feature from, in order, when this one has no rows at its version. You close them. */
+  readonly fallbackStores?: readonly MetadataStore[] | undefined;
+  /** `"append"` by default. */
+  readonly onSchemaChange?: OnSchemaChange | undefined;
+  /** Recorded in every row that a write gives no other. */
+  readonly materializationId?: string | undefined;
+  /** What `getStoreMetadata` calls the store. */
+  readonly name?: string | undefined;
+}
+
+/** What `openStore` takes for the native store. */
+export interface NativeStoreOptions extends CommonStoreOptions {
+  readonly type: "native";
+  /** A folder, or `":memory:"` for a store that is thrown away on close. */
+  readonly path: string;
+  /** Merge parts and clean up after commits, without being asked. True by default. */
+  readonly backgroundMerges?: boolean | undefined;
+  /** With this many parts at one feature version, a write first merges some. 32 by default. */
+  readonly partsToDelayWrite?: number | undefined;
+  /** With this many, a write is refused. 1,000 by default. */
+  readonly partsToRefuseWrite?: number | undefined;
+  /** How long a replaced part stays on disk for the readers of other processes. One hour by default. */
+  readonly gracePeriodMs?: number | undefined;
+  /** @internal */
+  readonly disk?: Disk | undefined;
+}
+
+/** What `openStore` takes. */
+export type StoreOptions = NativeStoreOptions;
+
+const commonShape = {
+  graph: z
+    .custom<FeatureGraph>((graph) => graph instanceof Object && "featureVersion" in graph, "Expected a FeatureGraph.")
+    .optional(),
+  mode: z.enum(["r", "w"]).default("w"),
+  hashAlgorithm: z.enum(HASH_ALGORITHMS).optional(),
+  fallbackStores: z
+    .array(z.instanceof(MetadataStore, { error: "Expected an open store. Await openStore() first." }))
+    .default([]),
+  onSchemaChange: z.enum(SCHEMA_CHANGE_POLICIES).default("append"),
+  materializationId: z.string().optional(),
+  name: z.string().optional(),
+};
+
+const nativeForm = options({
+  type: z.literal("native"),
+  path: z
+    .string()
+    .min(1)
+    .refine((path) => !path.includes("\0") && !/^\w{2,}:\/\//.test(path), "Expected a local folder."),
+  ...commonShape,
+  backgroundMerges: z.boolean().default(true),
+  partsToDelayWrite: z.int().min(2).default(32),
+  partsToRefuseWrite: z.int().min(2).default(1000),
+  gracePeriodMs: z.number().min(0).default(3_600_000),
+  disk: unchecked<Disk>(),
+});
+
+function refuseOtherHashes(fallbacks: readonly StoreContext[], { algorithm, length }: HashSettings): void {
+  const other = fallbacks.find(({ backend: { hash } }) => hash.algorithm !== algorithm || hash.length !== length);
+  if (!other) return;
+  const { hash } = other.backend;
+  throw new MetaxyError(
+    "HASH_SETTINGS_MISMATCH",
+    `Cannot fall back on ${other.display}: it uses ${hash.algorithm} cut to ${hash.length} characters, not ${algorithm} ` +
+      `cut to ${length}. Give every store in the chain the same hash settings.`,
+  );
+}
+
+/** Opens a store, and creates it if there is none. */
+export async function openStore(given: StoreOptions): Promise<MetadataStore> {
+  const settings = check(nativeForm, given, "options of openStore");
+  const { path, mode, graph, name, materializationId, onSchemaChange, disk } = settings;
+  const fallbacks = settings.fallbackStores.map(({ context }) => context);
+  const length = (graph ?? FeatureGraph.active()).hashTruncationLength;
+  const algorithm = settings.hashAlgorithm ?? fallbacks[0]?.backend.hash.algorithm;
+  if (algorithm) refuseOtherHashes(fallbacks, { algorithm, length });
+  const backend = await NativeBackend.open(path, { mode, algorithm, length }, settings, disk);
+  return new MetadataStore(
+    new StoreContext(backend, { name, mode, graph, fallbacks, materializationId, onSchemaChange }),
+  );
+}

@@ -1,0 +1,52 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { FeatureGraph, MetaxyError, type NativeStoreOptions, openStore } from "metaxy-ts";
+import { expect, onTestFinished } from "vitest";
+
+/** A folder that is removed when the test ends. */
+export function temporaryFolder() {
+  const folder = mkdtempSync(join(tmpdir(), "metaxy-test-"));
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  return folder;
+}
+
+/** A native store, throw-away unless given a path, that is closed when the test ends. */
+export async function testStore(options: Partial<NativeStoreOptions> = {}) {
+  const store = await openStore({ type: "native", path: ":memory:", ...options });
+  onTestFinished(() => store.close());
+  return store;
+}
+
+/** Runs `define` in a graph of its own, and returns that graph with what `define` returned. */
+export function defined<Features extends object>(define: () => Features) {
+  const graph = new FeatureGraph();
+  return { graph, ...graph.use(define) };
+}
+
+/** The `MetaxyError` that `work` throws or rejects with. */
+export async function refusal(work: Promise<unknown> | (() => unknown)) {
+  const error = await (async () => (typeof work === "function" ? work() : work))().then(
+    () => undefined,
+    (thrown) => thrown,
+  );
+  expect(error).toBeInstanceOf(MetaxyError);
+  return error as MetaxyError;
+}
+
+function canonical(value: unknown): unknown {
+  if (typeof value === "bigint") return `${value}n`;
+  if (typeof value !== "object" || value === null || Array.isArray(value) || value instanceof Date) return value;
+  return Object.entries(value)
+    .sort(([left], [right]) => (left < right ? -1 : 1))
+    .map(([key, item]) => [key, canonical(item)]);
+}
+
+/** Rows in an order that depends only on their content, for comparing them as a multiset. */
+export function inOrder<Row>(rows: readonly Row[]): Row[] {
+  const keyed = rows.map((row) => ({
+    row,
+    key: JSON.stringify(canonical(row), (_, it) => (typeof it === "bigint" ? `${it}n` : it)),
+  }));
+  return keyed.sort((left, right) => (left.key < right.key ? -1 : 1)).map(({ row }) => row);
+}

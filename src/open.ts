@@ -41,6 +41,10 @@ export interface NativeStoreOptions extends CommonStoreOptions {
   readonly partsToRefuseWrite?: number | undefined;
   /** How long a replaced part stays on disk for the readers of other processes. One hour by default. */
   readonly gracePeriodMs?: number | undefined;
+  /** The most that cached states and results may take in memory. 256 MiB by default. */
+  readonly cacheMemoryBytes?: number | undefined;
+  /** The most that they may take under `cache/`. 1 GiB by default. */
+  readonly cacheDiskBytes?: number | undefined;
   /** @internal */
   readonly disk?: Disk | undefined;
 }
@@ -73,6 +77,14 @@ const nativeForm = options({
   partsToDelayWrite: z.int().min(2).default(32),
   partsToRefuseWrite: z.int().min(2).default(1000),
   gracePeriodMs: z.number().min(0).default(3_600_000),
+  cacheMemoryBytes: z
+    .number()
+    .min(0)
+    .default(2 ** 28),
+  cacheDiskBytes: z
+    .number()
+    .min(0)
+    .default(2 ** 30),
   disk: unchecked<Disk>(),
 });
 

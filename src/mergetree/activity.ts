@@ -20,6 +20,13 @@ export const EVENTS = {
   parts_read: "Parts that queries read from.",
   bytes_read: "The size of those parts.",
   parts_skipped: "Parts that queries of their table did not need.",
+  resolve_cache_hits: "Resolves that examined only what had changed or was outstanding.",
+  resolve_cache_misses: "Resolves that could have, but had to examine every row.",
+  aggregation_cache_hits: "Parts whose aggregate state was found in the cache.",
+  aggregation_cache_misses: "Parts that had to be aggregated.",
+  query_cache_hits: "Queries answered from a cached result.",
+  query_cache_misses: "Queries whose result was looked for and not found.",
+  cache_failures: "Cache entries that could not be read or written. The answer was computed without them.",
   files_removed: "Files removed by clean-up.",
   clean_up_failures: "Clean-ups that failed.",
 } as const;
@@ -34,6 +41,7 @@ export interface QueryRecord {
   readonly partsRead: number;
   readonly rowsRead: number;
   readonly bytesRead: number;
+  readonly cache: string | undefined;
   readonly error: string | undefined;
 }
 

@@ -7,6 +7,7 @@ import type { AsOf, Backend, Change, Committed, Snapshot, SnapshotRequest } from
 import type { OptimizeResult, Upkeep } from "../store/upkeep.js";
 import { Activity } from "./activity.js";
 import { backUp } from "./backup.js";
+import { TieredCache } from "./cache/tiered-cache.js";
 import { checkTree, repairTree } from "./check.js";
 import { cleanUp } from "./clean-up.js";
 import { type Disk, explainingDisk, nodeDisk, removeTree } from "./disk.js";
@@ -52,7 +53,14 @@ export class NativeBackend implements Backend {
     const settings = await openSettings(folder, temporary ? { ...wanted, mode: "w" } : wanted);
     const activity = new Activity();
     const log = new Log(folder, settings.store_id, activity);
+    const limits = { memoryBytes: options.cacheMemoryBytes, diskBytes: options.cacheDiskBytes };
+    const cache = new TieredCache(
+      folder,
+      { ...limits, storeId: settings.store_id, writesToDisk: wanted.mode === "w" },
+      activity,
+    );
     const tree: Tree = {
+      cache,
       folder,
       settings,
       options,
@@ -104,6 +112,7 @@ export class NativeBackend implements Backend {
 
   async close(): Promise<void> {
     await this.#merger.hold();
+    this.tree.cache.memory.clear();
     if (this.location === IN_MEMORY) await removeTree(this.tree.folder.root);
   }
 }

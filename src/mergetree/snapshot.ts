@@ -6,6 +6,7 @@ import { hasCode, MetaxyError, messageOf } from "../model/errors.js";
 import { show } from "../model/text.js";
 import { isEmpty, type Plan } from "../plan/plan.js";
 import type {
+  CacheUse,
   Change,
   Committed,
   Scan,
@@ -15,6 +16,7 @@ import type {
   TableInfo,
   VersionInfo,
 } from "../store/backend.js";
+import type { CacheKind, DerivedCache } from "../store/derived-cache.js";
 import type { Horizon, Part, Table } from "./format.js";
 import { planScan } from "./scan.js";
 import { keysOf, partitionsOf, type State, total } from "./state.js";
@@ -35,6 +37,8 @@ export class NativeSnapshot implements Snapshot {
   readonly commit: number;
   readonly time: Date;
   readonly scans: ScanReport[] = [];
+  readonly cache: DerivedCache;
+  readonly #cacheUses: string[] = [];
   readonly #started = Date.now();
   readonly #engine: Executor;
   readonly #chosen = new Map<Part, { readonly table: string; checked?: Promise<void> }>();
@@ -50,6 +54,7 @@ export class NativeSnapshot implements Snapshot {
     this.commit = moment.commit;
     this.time = new Date(moment.time);
     this.#engine = embeddedExecutor(request.signal);
+    this.cache = tree.cache.using(this.#engine);
     tree.pins.add(this);
   }
 
@@ -61,6 +66,18 @@ export class NativeSnapshot implements Snapshot {
       this.request,
       this.commitChange,
     );
+  }
+
+  noteCache(kind: CacheKind, { hits = 0, misses = 0, unused }: CacheUse): void {
+    this.tree.activity.count(`${kind}_cache_hits`, hits);
+    this.tree.activity.count(`${kind}_cache_misses`, misses);
+    this.#cacheUses.push(`${kind}: ${unused ? `not used, as ${unused}` : `${hits} hit, ${misses} missed`}`);
+  }
+
+  async idOf(commit: number): Promise<string | undefined> {
+    if (commit > this.commit) return undefined;
+    if (commit === this.state.commit) return this.state.id;
+    return commit === 0 ? this.tree.settings.store_id : (await this.tree.log.history.find(commit))?.id;
   }
 
   #refuseBefore(horizon: number, table: string, event: string): void {
@@ -203,6 +220,7 @@ export class NativeSnapshot implements Snapshot {
       partsRead: parts.length,
       rowsRead: total(parts, "rows"),
       bytesRead: total(parts, "bytes"),
+      cache: this.#cacheUses.join("; ") || undefined,
       error: failure === undefined ? undefined : messageOf(failure),
     });
   }

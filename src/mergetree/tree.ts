@@ -1,5 +1,6 @@
 /** What the pieces of one open native store share. */
 import type { Activity } from "./activity.js";
+import type { TieredCache } from "./cache/tiered-cache.js";
 import type { Folder } from "./folder.js";
 import type { Part, Settings, Table } from "./format.js";
 import type { Log } from "./log.js";
@@ -12,6 +13,8 @@ export interface TreeOptions {
   readonly partsToDelayWrite: number;
   readonly partsToRefuseWrite: number;
   readonly gracePeriodMs: number;
+  readonly cacheMemoryBytes: number;
+  readonly cacheDiskBytes: number;
 }
 
 export interface Tree {
@@ -21,6 +24,7 @@ export interface Tree {
   readonly log: Log;
   readonly checker: PartChecker;
   readonly activity: Activity;
+  readonly cache: TieredCache;
   /** The states that this process is reading. Clean-up leaves their parts alone. */
   readonly pins: Set<{ readonly state: State }>;
 }

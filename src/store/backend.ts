@@ -5,6 +5,7 @@ import type { ScanReport } from "../frame/frame.js";
 import type { Column } from "../model/data-type.js";
 import type { Expr, HashSettings } from "../plan/expr.js";
 import type { Plan } from "../plan/plan.js";
+import type { CacheKind, DerivedCache } from "./derived-cache.js";
 import type { Upkeep } from "./upkeep.js";
 
 /** A commit number, or a time, which stands for the last commit made by then. */
@@ -86,12 +87,24 @@ export interface Committed {
   readonly repeated: boolean;
 }
 
+/** What a cache did for one call, or why it was not asked. */
+export interface CacheUse {
+  readonly hits?: number;
+  readonly misses?: number;
+  readonly unused?: string;
+}
+
 /** The store at one commit, held for one operation. */
 export interface Snapshot extends Executor {
   readonly commit: number;
   readonly time: Date;
   /** What the scans made so far will read. */
   readonly scans: readonly ScanReport[];
+  /** Only a backend that can tell what has changed has one. */
+  readonly cache: DerivedCache | undefined;
+  noteCache(kind: CacheKind, use: CacheUse): void;
+  /** What tells a commit up to this one from any other commit that ever had its number. */
+  idOf(commit: number): Promise<string | undefined>;
   tableNames(): string[];
   table(name: string): TableInfo | undefined;
   scan(request: Scan): Plan;

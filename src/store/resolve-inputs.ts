@@ -5,9 +5,9 @@ import { show, showAll } from "../model/text.js";
 import type { Stored } from "../plan/compare.js";
 import { depRows } from "../plan/dep-rows.js";
 import { type Expected, expectedRows } from "../plan/expected.js";
-import { FALSE, literal, or, TRUE } from "../plan/expr.js";
+import { and, compare, type Expr, FALSE, literal, or } from "../plan/expr.js";
 import { originalName } from "../plan/grain.js";
-import { empty, extend, hasColumn, type Plan, rename, select } from "../plan/plan.js";
+import { column, empty, extend, hasColumn, type Plan, rename, select } from "../plan/plan.js";
 import type { Among } from "./backend.js";
 import { doneShape, FeatureTable } from "./feature-table.js";
 import type { Operation, Source } from "./operation.js";
@@ -19,6 +19,11 @@ export interface Input extends Source {
   readonly feature: string | undefined;
   /** The table's name for a column that is joined on. */
   nameOf(joined: string): string;
+}
+
+/** The join keys to look at, with bounds on those of their columns that have no nulls. */
+export interface Scope extends Among {
+  readonly ranges?: readonly { readonly name: string; readonly low: Expr; readonly high: Expr }[];
 }
 
 export class ResolveInputs {
@@ -56,14 +61,18 @@ export class ResolveInputs {
   }
 
   /** While a table has no rows, its columns may be unknown, so its filters wait. */
-  #rowsOf({ table, feature, nameOf }: Input, scope: Among | undefined): Plan {
+  #rowsOf({ table, feature, nameOf }: Input, scope: Scope | undefined): Plan {
     if (!table.hasRows) return empty(table.columns);
     const filters = feature === undefined ? undefined : this.question.filters.get(feature);
     const among = scope && { keys: rename(select(scope.keys, scope.names), nameOf), names: scope.names.map(nameOf) };
-    return table.rows({ condition: filters ? table.bind(filters) : TRUE, among });
+    const bounds = (scope?.ranges ?? []).flatMap(({ name, low, high }) => {
+      const key = column(table, nameOf(name));
+      return [compare(">=", key, low), compare("<=", key, high)];
+    });
+    return table.rows({ condition: and([table.bind(filters ?? []), ...bounds]), among });
   }
 
-  async expected(scope?: Among): Promise<Expected> {
+  async expected(scope?: Scope): Promise<Expected> {
     const { recipe, grain } = this.question;
     const deps = [];
     for (const [index, dep] of grain.deps.entries()) {
@@ -75,7 +84,7 @@ export class ResolveInputs {
   }
 
   /** The feature's own live rows. */
-  current(scope?: Among): Plan {
+  current(scope?: Scope): Plan {
     const { definition, grain, skipComparison } = this.question;
     const { table } = this.target;
     if (skipComparison || !table.hasRows) return empty(table.columns);
@@ -88,7 +97,7 @@ export class ResolveInputs {
     );
   }
 
-  stored(scope?: Among): Stored {
+  stored(scope?: Scope): Stored {
     const { definition, grain, predicates, skipComparison } = this.question;
     const { table } = this.target;
     const current = this.current(scope);

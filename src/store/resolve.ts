@@ -10,7 +10,8 @@ import { withDataVersions } from "../plan/recipe.js";
 import type { StoreContext } from "./context.js";
 import { type Increment, type IncrementPart, incrementOf } from "./increment.js";
 import { Operation } from "./operation.js";
-import { ResolveInputs } from "./resolve-inputs.js";
+import { ResolveInputs, type Scope } from "./resolve-inputs.js";
+import { ResolveMemory } from "./resolve-memory.js";
 import { type Question, questionOf } from "./resolve-options.js";
 import { sampleRows } from "./samples.js";
 
@@ -27,8 +28,13 @@ async function countStates({ snapshot }: Operation, { plan, rows }: Relation): P
   return { new: fresh, stale, orphaned };
 }
 
-async function expectedOf(operation: Operation, question: Question, inputs: ResolveInputs): Promise<Expected> {
-  return question.samples === undefined ? inputs.expected() : { rows: await sampleRows(operation, question) };
+async function expectedOf(
+  operation: Operation,
+  question: Question,
+  inputs: ResolveInputs,
+  scope?: Scope,
+): Promise<Expected> {
+  return question.samples === undefined ? inputs.expected(scope) : { rows: await sampleRows(operation, question) };
 }
 
 /** An expansion's orphans are its parents, each shown by one child. */
@@ -48,8 +54,11 @@ async function orphansOf(
 async function answer(operation: Operation, question: Question): Promise<Increment> {
   const { compared } = question.grain;
   const inputs = await ResolveInputs.locate(operation, question);
-  const { rows, members } = await expectedOf(operation, question, inputs);
-  const diff = await operation.materialize(diffOf(rows, inputs.stored(), compared));
+  const memory = ResolveMemory.of(operation, question, inputs);
+  const scope = await memory?.recall();
+  const { rows, members } = await expectedOf(operation, question, inputs, scope);
+  const diff = await operation.materialize(diffOf(rows, inputs.stored(scope), compared));
+  await memory?.remember(diff);
   const states = await countStates(operation, diff);
 
   const only = (plan: Plan, count: number): Plan => (count > 0 ? plan : empty(plan.columns));

@@ -28,6 +28,18 @@ module.exports = {
       to: { path: "^(node:)?fs" },
     },
     {
+      name: "examples-use-only-the-public-surface",
+      severity: "error",
+      from: { path: "^examples/" },
+      to: { path: "^src/", pathNot: "^src/index.ts" },
+    },
+    {
+      name: "the-package-needs-no-dev-dependency",
+      severity: "error",
+      from: { path: "^src/" },
+      to: { dependencyTypes: ["npm-dev", "npm-no-pkg"], dependencyTypesNot: ["npm", "npm-peer"] },
+    },
+    {
       name: "no-cycles",
       severity: "error",
       from: { path: "^src/" },

@@ -1,0 +1,43 @@
+/** Turns a run's results into text for a terminal. */
+import type { Row } from "metaxy-ts";
+import type { FolderSummary } from "./features.js";
+import type { StepReport } from "./pipeline.js";
+
+const FOLDERS_SHOWN = 5;
+
+/** A file name can hold escape sequences and line breaks, which a terminal would obey. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, (it) => `\\u{${it.charCodeAt(0).toString(16)}}`);
+}
+
+/** Numbers are aligned right, and text left. */
+function table(header: readonly string[], rows: readonly (readonly (string | number)[])[]): string {
+  const lines = [header, ...rows].map((cells) => cells.map((cell) => printable(String(cell))));
+  const widths = header.map((_, column) => Math.max(...lines.map((cells) => cells[column]?.length ?? 0)));
+  const pad = (cell: string, column: number): string =>
+    typeof rows[0]?.[column] === "number" ? cell.padStart(widths[column] ?? 0) : cell.padEnd(widths[column] ?? 0);
+  return lines.map((cells) => cells.map(pad).join("  ").trimEnd()).join("\n");
+}
+
+export function stepsTable(steps: readonly StepReport[]): string {
+  return table(
+    ["feature", "counting", "new", "stale", "orphaned", "removed"],
+    steps.map((step) => [step.feature, step.unit, step.new, step.stale, step.orphaned, step.removed]),
+  );
+}
+
+export function largestFolders(summaries: readonly Row<typeof FolderSummary>[]): string {
+  const sorted = summaries.toSorted((left, right) => right.words - left.words || (left.folder < right.folder ? -1 : 1));
+  return table(
+    ["largest folders", "files", "chunks", "words", "common terms"],
+    sorted.slice(0, FOLDERS_SHOWN).map((it) => [it.folder, it.files, it.chunks, it.words, it.terms.join(", ")]),
+  );
+}
+
+export function verdict(steps: readonly StepReport[]): string {
+  const kept = steps.reduce((total, step) => total + step.orphaned - step.removed, 0);
+  if (kept > 0) return `Orphans kept, with no evidence that their input is gone: ${kept}. To remove them, add --prune.`;
+  return steps.some((step) => step.new + step.stale + step.removed > 0)
+    ? "Up to date. Edit or delete a file and run this again to see what is recomputed."
+    : "Nothing changed, so nothing was recomputed.";
+}

@@ -73,26 +73,38 @@ function refuseClashes(deps: readonly DepRows[], { spec }: Recipe): void {
   }
 }
 
+/** Rows of one dep or of several, and the columns on which they may be joined with others. */
+interface Joined {
+  readonly rows: Plan;
+  readonly keys: readonly string[];
+}
+
+function joinBoth(type: JoinType, left: Joined, right: Joined): Joined {
+  const on = right.keys.filter((name) => left.keys.includes(name));
+  return { rows: joinOn(type, left.rows, right.rows, on), keys: [...new Set([...left.keys, ...right.keys])] };
+}
+
+/**
+ * An outer join leaves null in the keys that only the unmatched side has, and nothing can be joined on them afterwards.
+ * So optional deps that bring further keys are first joined with each other, the finest first.
+ */
+function joinDeps(deps: readonly DepRows[], recipe: Recipe): Plan {
+  const sides = (chosen: readonly DepRows[]): Joined[] =>
+    chosen.map((dep) => ({ rows: versionedRows(dep, recipe), keys: dep.keys }));
+  const joinAll = (type: JoinType, all: readonly Joined[]): Joined[] =>
+    all.length > 0 ? [all.reduce((left, right) => joinBoth(type, left, right))] : [];
+  const required = joinAll("inner", sides(deps.filter(({ dep }) => !dep.optional)));
+  const optional = sides(deps.filter(({ dep }) => dep.optional));
+  const covered = optional.filter(({ keys }) => keys.every((name) => required[0]?.keys.includes(name)));
+  const finer = optional.filter((it) => !covered.includes(it)).sort((a, b) => b.keys.length - a.keys.length);
+  return present(joinAll("left", [...required, ...covered, ...joinAll("full", finer)])[0]).rows;
+}
+
 export function expectedRows(recipe: Recipe, deps: readonly DepRows[], compared: readonly string[]): Expected {
   refuseClashes(deps, recipe);
-  const required = deps.filter(({ dep }) => !dep.optional);
-  const [head, ...rest] = [...required, ...deps.filter(({ dep }) => dep.optional)];
-  const first = present(head);
-  if (
-    rest.length === 0 &&
-    first.dep.lineage.kind === "aggregation" &&
-    compared.every((it) => first.inputIds.includes(it))
-  ) {
-    const members = { rows: select(first.rows, first.visible), on: first.inputIds };
-    return { rows: withProvenance(groupsOf(first, recipe), recipe), members };
-  }
-  const keys = new Set(first.keys);
-  let rows = versionedRows(first, recipe);
-  for (const next of rest) {
-    const outer = required.length > 0 ? "left" : "full";
-    const on = next.keys.filter((name) => keys.has(name));
-    rows = joinOn(next.dep.optional ? outer : "inner", rows, versionedRows(next, recipe), on);
-    for (const name of next.keys) keys.add(name);
-  }
-  return { rows: withProvenance(rows, recipe) };
+  const first = present(deps[0]);
+  const byGroup = first.dep.lineage.kind === "aggregation" && compared.every((it) => first.inputIds.includes(it));
+  if (deps.length > 1 || !byGroup) return { rows: withProvenance(joinDeps(deps, recipe), recipe) };
+  const members = { rows: select(first.rows, first.visible), on: first.inputIds };
+  return { rows: withProvenance(groupsOf(first, recipe), recipe), members };
 }

@@ -4,7 +4,7 @@ import { type CallOptions, callOptionsIn, callShape } from "../frame/call-option
 import type { RowRules } from "../frame/load-objects.js";
 import { loadRows, type Rows } from "../frame/load-rows.js";
 import { check, isPlainObject, options, unchecked } from "../model/arguments.js";
-import { type Column, findColumn } from "../model/data-type.js";
+import type { Column } from "../model/data-type.js";
 import { accepts } from "../model/declared-columns.js";
 import type { FeatureDefinition } from "../model/definition.js";
 import { MetaxyError } from "../model/errors.js";
@@ -120,8 +120,9 @@ async function prepare({ store, snapshot }: Operation, { definition, rows }: Bat
   const policy = store.settings.onSchemaChange;
   const fit = stored ? fitRows(rows, { stored, declared, ids: spec.idColumns, policy, action }) : { rows, faults: [] };
   await refuseFaults(snapshot, rows, [...faults, ...fit.faults], action);
+  // Zero rows bring no columns, not even their IDs.
   const absent = featureShape(definition).columns.filter(
-    ({ name }) => !stored && isUserColumn(name) && !findColumn(rows.columns, name),
+    ({ name }) => (stored ? spec.idColumns.includes(name) : isUserColumn(name)) && !hasColumn(rows, name),
   );
   return withStamp(withVersions(union([fit.rows, empty(absent)]), spec, store.backend.hash, true), stamp);
 }

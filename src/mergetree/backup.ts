@@ -2,24 +2,32 @@
 import { dirname, isAbsolute, relative, resolve } from "node:path";
 import { MetaxyError, throwIfAborted } from "../model/errors.js";
 import type { BackupResult } from "../store/upkeep.js";
-import { archiveBlock } from "./checkpoint.js";
+import { archiveBlock, publishCheckpoint } from "./checkpoint.js";
 import { Folder } from "./folder.js";
-import { logDamaged, seal } from "./format.js";
+import { type Entry, entryForm, logDamaged, sealLog } from "./format.js";
 import { BLOCK, range, readEntry, wholeBlocks } from "./log-files.js";
-import { liveParts, type State, toCheckpoint, total } from "./state.js";
+import { liveParts, type State, total } from "./state.js";
 import { makeFolders, publishSettings } from "./store-file.js";
 import { pinning, type Tree } from "./tree.js";
 
-async function copyLog({ folder, log }: Tree, state: State, target: Folder): Promise<void> {
-  // First the entries, since a busy store soon removes them.
-  const recent = range(wholeBlocks(state.commit), state.commit);
-  for (const [index, entry] of (await Promise.all(recent.map((commit) => readEntry(folder, commit)))).entries()) {
-    if (!entry) throw logDamaged(folder.entry(wholeBlocks(state.commit) + index + 1), "is missing");
-    await target.disk.create(target.entry(entry.commit), seal(entry));
-  }
+/** The newest state, and its entries that no archive covers. */
+async function recentLog(tree: Tree): Promise<{ state: State; entries: Entry[] }> {
+  const { folder, log } = tree;
+  const state = await log.refresh();
+  const archived = wholeBlocks(state.commit);
+  const found = await Promise.all(range(archived, state.commit).map((commit) => readEntry(folder, commit)));
+  const entries = found.filter((entry) => entry !== undefined);
+  if (entries.length === found.length) return { state, entries };
+  // Other writers' checkpoints may have removed them since.
+  if (wholeBlocks((await log.refresh()).commit) > archived) return recentLog(tree);
+  throw logDamaged(folder.entry(archived + found.indexOf(undefined) + 1), "is missing");
+}
+
+async function copyLog({ log }: Tree, state: State, entries: readonly Entry[], target: Folder): Promise<void> {
+  for (const entry of entries) await target.disk.create(target.entry(entry.commit), sealLog(entry, entryForm));
   await target.makeDurable(target.history);
   for (let last = BLOCK; last <= state.commit; last += BLOCK) await archiveBlock(target, log.history, last);
-  if (state.commit > 0) await target.publish(target.checkpoint(state.commit), seal(toCheckpoint(state)));
+  await publishCheckpoint(target, state);
 }
 
 async function copyParts(
@@ -58,9 +66,9 @@ export async function backUp(tree: Tree, path: string, signal: AbortSignal | und
     );
   }
   await makeFolders(target);
-  const state = await tree.log.refresh();
+  const { state, entries } = await recentLog(tree);
   await pinning(tree, state, async () => {
-    await copyLog(tree, state, target);
+    await copyLog(tree, state, entries, target);
     await copyParts(tree, state, target, signal);
   });
   await publishSettings(target, tree.settings);

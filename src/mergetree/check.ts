@@ -1,11 +1,12 @@
 /** Finds damage, and sets damaged parts aside. */
-import { dirname, join, relative } from "node:path";
+import { findColumn } from "../model/data-type.js";
 import { hasCode, throwIfAborted } from "../model/errors.js";
 import type { CheckResult, RepairResult, StoreProblem } from "../store/upkeep.js";
 import { losingRows } from "./erasure.js";
 import type { Edit, Part } from "./format.js";
+import { overlap, type Ranges, rangesOf } from "./key-range.js";
 import { BLOCK, listLog, range, readArchive, readCheckpoint, readEntry, wholeBlocks } from "./log-files.js";
-import { holdsAll, liveParts, type State } from "./state.js";
+import { columnsOf, holdsAll, liveParts, type State } from "./state.js";
 import { pinning, type Tree } from "./tree.js";
 
 interface Damaged {
@@ -73,16 +74,24 @@ export async function checkTree(tree: Tree, signal: AbortSignal | undefined): Pr
   return { ok: problems.length === 0, commit: state.commit, partsChecked: liveParts(state).length, problems };
 }
 
+/** What readers will see in place of a part's rows. Which samples it held can no longer be known. */
+function consequence(state: State, { table: name, part }: Damaged): string {
+  const table = state.tables.get(name);
+  const columns = table ? columnsOf(table) : [];
+  const ranges = (of: Part): Ranges => rangesOf(of, (key) => findColumn(columns, key)?.type);
+  const uncovers = table?.parts.some(
+    (it) =>
+      it.feature_version === part.feature_version &&
+      it.last_commit < part.first_commit &&
+      overlap(ranges(it), ranges(part)),
+  );
+  const older = uncovers ? " Older rows that it replaced or deleted are the latest again." : "";
+  return `Its rows, from commits ${part.first_commit} to ${part.last_commit}, are no longer in the store.${older}`;
+}
+
 export async function repairTree(tree: Tree, signal: AbortSignal | undefined): Promise<RepairResult> {
   const { folder, log } = tree;
   let damaged = await damagedParts(tree, await log.refresh(), signal);
-  for (const { table, part } of damaged) {
-    const path = folder.part(table, part);
-    const aside = join(folder.detached, relative(folder.tables, path));
-    await folder.makeDurable(dirname(aside));
-    await folder.disk.link(path, aside);
-    await folder.disk.syncDir(dirname(aside));
-  }
   await log.append(async (state) => {
     damaged = damaged.filter(({ table, part }) => holdsAll(state, table, [part]));
     const edits = damaged.map(
@@ -92,8 +101,16 @@ export async function repairTree(tree: Tree, signal: AbortSignal | undefined): P
         ...losingRows(state.tables.get(table), part.feature_version, state.commit + 1),
       }),
     );
-    return edits.length > 0 ? { operation: "repair", edits } : undefined;
+    const lost = damaged.map(({ table, part: { first_commit, last_commit } }) => ({
+      table,
+      first_commit,
+      last_commit,
+    }));
+    return edits.length > 0 ? { operation: "repair", lost, edits } : undefined;
   });
-  for (const { table, part } of damaged) await folder.discard(folder.part(table, part));
-  return { detached: damaged.map(({ problem }) => problem) };
+  // If this is cut short, clean-up finishes it.
+  for (const { table, part } of damaged) await folder.setAside(folder.part(table, part));
+  return {
+    detached: damaged.map((it) => ({ ...it.problem, message: `${it.problem.message} ${consequence(log.known, it)}` })),
+  };
 }

@@ -8,7 +8,7 @@
  */
 import { join } from "node:path";
 import type { Folder } from "./folder.js";
-import { seal } from "./format.js";
+import { archiveForm, checkpointForm, sealLog } from "./format.js";
 import type { History } from "./history.js";
 import { BLOCK, listLog, range, wholeBlocks } from "./log-files.js";
 import { type State, toCheckpoint } from "./state.js";
@@ -16,9 +16,15 @@ import { type State, toCheckpoint } from "./state.js";
 export async function archiveBlock(target: Folder, history: History, last: number): Promise<void> {
   const summaries = [];
   for (const commit of range(last - BLOCK, last)) summaries.push(await history.at(commit));
-  await target.publish(target.archive(last), seal(summaries));
+  await target.publish(target.archive(last), sealLog({ commits: summaries }, archiveForm));
 }
 
+/** Resolves to false if that commit already has a checkpoint. */
+export function publishCheckpoint(target: Folder, state: State): Promise<boolean> {
+  return target.publish(target.checkpoint(state.commit), sealLog(toCheckpoint(state), checkpointForm));
+}
+
+/** `state` must be durable: an archive of commits that a power cut then undoes would contradict their successors. */
 export async function writeCheckpoint(folder: Folder, history: History, state: State): Promise<void> {
   const { disk } = folder;
   const previous = (await listLog(folder)).checkpoints.at(-1) ?? 0;
@@ -26,7 +32,7 @@ export async function writeCheckpoint(folder: Folder, history: History, state: S
   await folder.makeDurable(folder.history);
   for (let last = wholeBlocks(previous) + BLOCK; last <= state.commit; last += BLOCK)
     await archiveBlock(folder, history, last);
-  if (!(await folder.publish(folder.checkpoint(state.commit), seal(toCheckpoint(state))))) return;
+  if (!(await publishCheckpoint(folder, state))) return;
 
   // The previous checkpoint and its entries stay, in case the new one is damaged.
   const { drafts, entries, checkpoints } = await listLog(folder);

@@ -33,6 +33,10 @@ export interface Disk {
 
 const codeOf = (error: unknown): string => (error instanceof Error && "code" in error ? String(error.code) : "");
 
+/** Whether a step failed because this process or this file system can never do it there. */
+export const isForbidden = (error: unknown): boolean =>
+  error instanceof Error && ["EACCES", "EPERM", "EROFS", "EINVAL", "ENOTSUP"].includes(codeOf(error.cause ?? error));
+
 async function unless<T, Otherwise>(
   codes: readonly string[],
   work: Promise<T>,

@@ -1,6 +1,7 @@
 /** Where a store keeps what, and how a file gets there for good. */
 import { randomUUID } from "node:crypto";
 import { dirname, join, relative } from "node:path";
+import { MetaxyError } from "../model/errors.js";
 import type { Disk } from "./disk.js";
 import type { Part } from "./format.js";
 
@@ -67,12 +68,31 @@ export class Folder {
     this.#durable.add(path);
   }
 
+  /** Moves a part's file, if there is one, to `detached/`. Nothing that is already there is replaced. */
+  async setAside(path: string): Promise<void> {
+    const checksum = await this.disk.checksum(path);
+    if (checksum === undefined) return;
+    const aside = join(this.detached, relative(this.tables, path));
+    await this.makeDurable(dirname(aside));
+    const holdsIt = async (name: string): Promise<boolean> =>
+      (await this.disk.link(path, name)) || (await this.disk.checksum(name)) === checksum;
+    if (!(await holdsIt(aside)) && !(await holdsIt(aside.replace(/\.parquet$/, `.${checksum}.parquet`)))) return;
+    await this.disk.syncDir(dirname(aside));
+    await this.disk.remove(path);
+  }
+
   /** Makes a whole file appear at once. Resolves to false if the name was taken. */
   async publish(path: string, bytes: Uint8Array): Promise<boolean> {
     const draft = this.stagingFile(".json");
     try {
       await this.disk.create(draft, bytes);
       const linked = await this.disk.link(draft, path);
+      // Callers go on to rely on a file being there, whoever made it.
+      if (!linked && !(await this.disk.status(path)))
+        throw new MetaxyError(
+          "IO_FAILED",
+          `Cannot make ${path}: its folder or its draft was removed meanwhile. Retry.`,
+        );
       await this.disk.syncDir(dirname(path));
       return linked;
     } finally {

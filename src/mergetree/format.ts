@@ -7,6 +7,8 @@ import { HASH_ALGORITHMS } from "../plan/expr.js";
 
 export const FORMAT_VERSION = 1;
 
+const versionForm = z.object({ format_version: z.number() });
+
 export const settingsForm = z.object({
   format_version: z.literal(FORMAT_VERSION),
   store_id: z.string(),
@@ -60,6 +62,8 @@ const commitShape = {
   idempotency_key: z.string().optional(),
   /** Files that no commit refers to, and that none may from now on. */
   swept: z.array(name).optional(),
+  /** The commits whose rows in a table a repair gave up. Their idempotency keys are free again. */
+  lost: z.array(z.object({ table: name, first_commit: count, last_commit: count })).optional(),
 };
 
 export const entryForm = z.object({ ...commitShape, parent: z.string(), edits: z.array(editForm) });
@@ -72,7 +76,7 @@ const summaryForm = z.object({
   bytes_added: count,
   removed: z.array(name),
 });
-export const archiveForm = z.array(summaryForm);
+export const archiveForm = z.object({ commits: z.array(summaryForm) });
 
 const tableForm = z.object({
   name,
@@ -85,6 +89,7 @@ const tableForm = z.object({
 });
 
 export const checkpointForm = z.object({
+  store_id: z.string(),
   commit: count,
   id: z.string(),
   time: count,
@@ -111,13 +116,28 @@ export function seal(body: unknown): Buffer {
 
 /** The body of a sealed file, unless it is damaged. */
 export function unseal<T>(bytes: Buffer, form: z.ZodType<T>): T | undefined {
-  const [, checksum, text = ""] = /^\{"sha256":"(\w{64})","body":(.*)\}\s*$/s.exec(bytes.toString()) ?? [];
+  const [, checksum, text = ""] = /^\uFEFF?\{"sha256":"(\w{64})","body":(.*)\}\s*$/s.exec(bytes.toString()) ?? [];
   if (checksum !== sha256(text)) return undefined;
   try {
     return form.parse(JSON.parse(text));
   } catch {
     return undefined;
   }
+}
+
+/** A log file's bytes. Checked first, since one file that no reader accepts would close the store to all of them. */
+export function sealLog<T extends object>(body: T, form: z.ZodType<T>): Buffer {
+  const { data, error } = form.safeParse(body);
+  if (data) return seal({ format_version: FORMAT_VERSION, ...data });
+  throw new Error(`A log file would be unreadable, so it was not written. This is a bug in metaxy-ts. ${error}`);
+}
+
+/** Every log file names its version too, which stops a process that was open while a later release upgraded the store. */
+export function refuseNewerFormat(json: unknown, root: string): void {
+  const version = versionForm.safeParse(json).data?.format_version ?? 0;
+  if (version <= FORMAT_VERSION) return;
+  const problem = `The store at ${root} has format version ${version}, and this metaxy-ts reads up to ${FORMAT_VERSION}.`;
+  throw new MetaxyError("UNSUPPORTED_FORMAT", `${problem} Upgrade metaxy-ts.`);
 }
 
 export function logDamaged(path: string, problem: string): MetaxyError {

@@ -9,8 +9,9 @@ const IDEMPOTENCY_MS = 30 * 24 * 3600 * 1000;
 
 export class History {
   readonly #summaries = new Map<number, Summary>();
-  readonly #keys = new Map<string, Pick<Summary, "commit" | "time">>();
+  readonly #keys = new Map<string, Pick<Summary, "commit" | "time" | "tables">>();
   #keysUpTo = 0;
+  #turn: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly folder: Folder) {}
 
@@ -61,20 +62,33 @@ export class History {
   }
 
   /** The recent commit that carried an idempotency key, if one did. */
-  async commitWith(key: string, state: State): Promise<number | undefined> {
+  commitWith(key: string, state: State): Promise<number | undefined> {
+    // One at a time, so that commits are noted in their order.
+    const found = this.#turn.then(() => this.#noteKeys(state)).then(() => this.#keys.get(key)?.commit);
+    this.#turn = found.catch(() => undefined);
+    return found;
+  }
+
+  async #noteKeys(state: State): Promise<void> {
     const oldest = Date.now() - IDEMPOTENCY_MS;
     const fresh: Summary[] = [];
     for await (const summary of this.backwards(state.commit, this.#keysUpTo)) {
       if (summary.time < oldest) break;
-      if (summary.idempotency_key !== undefined) fresh.push(summary);
+      if (summary.idempotency_key !== undefined || summary.lost) fresh.push(summary);
     }
     for (const [old, { time }] of this.#keys) {
       if (time >= oldest) break;
       this.#keys.delete(old);
     }
-    for (const { idempotency_key = "", commit, time } of fresh.reverse())
-      this.#keys.set(idempotency_key, { commit, time });
+    for (const { idempotency_key, commit, time, tables, lost = [] } of fresh.reverse()) {
+      if (idempotency_key !== undefined) this.#keys.set(idempotency_key, { commit, time, tables });
+      // Repeating a write is how its lost rows come back.
+      for (const { table, first_commit, last_commit } of lost) {
+        for (const [key, used] of this.#keys)
+          if (used.commit >= first_commit && used.commit <= last_commit && used.tables.includes(table))
+            this.#keys.delete(key);
+      }
+    }
     this.#keysUpTo = Math.max(this.#keysUpTo, state.commit);
-    return this.#keys.get(key)?.commit;
   }
 }

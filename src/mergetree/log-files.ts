@@ -1,7 +1,16 @@
 /** Reads the files of the log, and refuses any that is not whole. */
-import type { z } from "zod";
+import { z } from "zod";
 import type { Folder } from "./folder.js";
-import { archiveForm, checkpointForm, type Entry, entryForm, logDamaged, type Summary, unseal } from "./format.js";
+import {
+  archiveForm,
+  checkpointForm,
+  type Entry,
+  entryForm,
+  logDamaged,
+  refuseNewerFormat,
+  type Summary,
+  unseal,
+} from "./format.js";
 import { fromCheckpoint, type State } from "./state.js";
 
 /** Commits per checkpoint, and per archive of summaries. */
@@ -27,15 +36,18 @@ export async function listLog({ disk, log }: Folder): Promise<Listing> {
 }
 
 async function readSealed<T>(
-  { disk }: Folder,
+  { disk, root }: Folder,
   path: string,
   form: z.ZodType<T>,
   fits: (body: T) => boolean,
 ): Promise<T | undefined> {
   const bytes = await disk.read(path);
   if (!bytes) return undefined;
-  const body = unseal(bytes, form);
-  if (body === undefined) throw logDamaged(path, "is cut short or does not match its checksum");
+  const json = unseal(bytes, z.unknown());
+  if (json === undefined) throw logDamaged(path, "is cut short or does not match its checksum");
+  refuseNewerFormat(json, root);
+  const body = form.safeParse(json).data;
+  if (body === undefined) throw logDamaged(path, "does not hold what its name says");
   if (!fits(body)) throw logDamaged(path, "belongs under another name");
   return body;
 }
@@ -49,13 +61,14 @@ export async function readCheckpoint(folder: Folder, commit: number): Promise<St
   return checkpoint && fromCheckpoint(checkpoint);
 }
 
-export function readArchive(folder: Folder, last: number): Promise<Summary[] | undefined> {
-  return readSealed(
+export async function readArchive(folder: Folder, last: number): Promise<Summary[] | undefined> {
+  const archive = await readSealed(
     folder,
     folder.archive(last),
     archiveForm,
-    (all) => all.length === BLOCK && all.at(-1)?.commit === last,
+    ({ commits }) => commits.length === BLOCK && commits.at(-1)?.commit === last,
   );
+  return archive?.commits;
 }
 
 /** The numbers after `after`, up to and including `last`. */

@@ -4,7 +4,7 @@ import { hasCode, MetaxyError, messageOf } from "../model/errors.js";
 import type { Activity } from "./activity.js";
 import { writeCheckpoint } from "./checkpoint.js";
 import type { Folder } from "./folder.js";
-import { type Entry, logDamaged, seal } from "./format.js";
+import { type Entry, entryForm, logDamaged, sealLog } from "./format.js";
 import { History } from "./history.js";
 import { BLOCK, type Listing, listLog, range, readCheckpoint, readEntry, wholeBlocks } from "./log-files.js";
 import { applyEntry, emptyState, type State } from "./state.js";
@@ -15,6 +15,8 @@ export class Log {
   readonly history: History;
   #state: State;
   #checkpoint = 0;
+  /** The last commit that is known to survive a power cut. */
+  #durable = 0;
   #turn: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -38,17 +40,22 @@ export class Log {
 
   /** The state with every commit that was acknowledged, in any process, before this call. */
   async refresh(): Promise<State> {
-    for (let lastGap: number | undefined; ; ) {
+    for (let lastGap: string | undefined; ; ) {
       const from = this.#state;
       const listing = await listLog(this.folder);
       const head = Math.max(listing.entries.at(-1) ?? 0, listing.checkpoints.at(-1) ?? 0);
       this.#checkpoint = listing.checkpoints.at(-1) ?? 0;
       await this.#refuseReplaced(from, head);
-      const state = await this.#replay(await this.#startOf(from, listing), head);
+      if (listing.entries.length + listing.checkpoints.length === 0) throw lostLog(this.folder);
+      const start = await this.#startOf(from, listing);
+      if (start.storeId !== from.storeId)
+        throw logDamaged(this.folder.checkpoint(start.commit), "belongs to another store than store.json");
+      const state = await this.#replay(start, head);
       if (state.commit === head) return this.#advance(state);
       // A gap that a checkpoint has just left is gone at the next look.
-      if (lastGap === state.commit) throw logDamaged(this.folder.entry(state.commit + 1), "is missing");
-      lastGap = state.commit;
+      const gap = `${state.commit} ${listing.checkpoints}`;
+      if (lastGap === gap) throw logDamaged(this.folder.entry(state.commit + 1), "is missing");
+      lastGap = gap;
     }
   }
 
@@ -106,13 +113,17 @@ export class Log {
       const state = await this.refresh();
       const draft = await draftOn(state);
       if (!draft) return undefined;
+      // Its writer may not have synced the commit before this one, and a power cut must not leave a gap.
+      if (state.commit > this.#durable) await this.folder.disk.syncDir(this.folder.log);
       const time = Math.max(Date.now(), state.time);
       const entry = { commit: state.commit + 1, id: randomUUID(), parent: state.id, time, ...draft };
       if (await this.#link(entry)) {
         await this.sync(entry.commit);
         this.history.remember(entry);
         this.activity.count("commits");
-        await this.#checkpointIfDue(this.#advance(applyEntry(state, entry)));
+        const next = applyEntry(state, entry);
+        this.#advance(next);
+        await this.#checkpointIfDue(next);
         return entry.commit;
       }
       this.activity.count("commit_retries");
@@ -122,18 +133,19 @@ export class Log {
   async #link(entry: Entry): Promise<boolean> {
     const { folder } = this;
     const draft = folder.draft(entry.commit, entry.id);
+    let outcome: boolean | { readonly error: unknown };
     try {
-      await folder.disk.create(draft, seal(entry));
+      await folder.disk.create(draft, sealLog(entry, entryForm));
       // The writer's half of the fence that checkpoint.ts describes.
       if ((await listLog(folder)).checkpoints.some((commit) => commit >= entry.commit)) return false;
-      const outcome = await folder.disk.link(draft, folder.entry(entry.commit)).catch((error: unknown) => ({ error }));
-      // A link can take effect although it reports a failure, or, if a network repeats it, that the name is taken.
-      if (outcome === true || (await this.#isInLog(entry))) return true;
-      if (outcome) throw outcome.error;
-      return false;
+      outcome = await folder.disk.link(draft, folder.entry(entry.commit)).catch((error: unknown) => ({ error }));
     } finally {
       await folder.discard(draft);
     }
+    // A link can take effect although it reports a failure, or, if a network repeats it, that the name is taken.
+    if (outcome === true || (await this.#isInLog(entry))) return true;
+    if (outcome) throw outcome.error;
+    return false;
   }
 
   async #isInLog({ commit, id }: Entry): Promise<boolean> {
@@ -143,11 +155,13 @@ export class Log {
 
   /** Makes a visible commit durable. */
   async sync(commit: number): Promise<void> {
+    if (commit <= this.#durable) return;
     const { disk, log } = this.folder;
     await disk
       .syncDir(log)
       .catch(() => disk.syncDir(log))
       .catch((cause: unknown) => Promise.reject(uncertain(commit, cause)));
+    this.#durable = Math.max(this.#durable, commit);
   }
 
   async #checkpointIfDue(state: State): Promise<void> {
@@ -159,6 +173,14 @@ export class Log {
       this.activity.fail("checkpoint_failures", error);
     }
   }
+}
+
+/** Even a new store has a checkpoint, so that one whose log was lost is never taken for an empty one. */
+function lostLog({ log }: Folder): MetaxyError {
+  return new MetaxyError(
+    "LOG_DAMAGED",
+    `The log in ${log} is missing or empty. Restore it, or the whole store, from a backup.`,
+  );
 }
 
 function uncertain(commit: number, cause: unknown): MetaxyError {

@@ -1,13 +1,14 @@
 /** One merge: neighbouring parts become one that has all their rows, superseded ones too. */
+import { setTimeout as sleep } from "node:timers/promises";
 import { Database, database } from "../engine/database.js";
 import { findColumn } from "../model/data-type.js";
-import { hasCode, messageOf, present } from "../model/errors.js";
+import { hasCode, messageOf, present, throwIfAborted } from "../model/errors.js";
 import { union } from "../plan/plan.js";
 import type { MergeRecord } from "./activity.js";
 import type { Part, Table } from "./format.js";
 import { overlap, rangesOf } from "./key-range.js";
 import { partRows } from "./part-rows.js";
-import { type Copy, PartWriter, type Staged } from "./part-writer.js";
+import { type Copy, PartWriter, requireRows, type Staged } from "./part-writer.js";
 import { adding, staging, wasSwept } from "./staging.js";
 import { columnsOf, holdsAll, keysOf, type State, total } from "./state.js";
 import { fileOf, pinning, type Tree } from "./tree.js";
@@ -47,7 +48,12 @@ function hasDistinctKeys({ table, parts }: MergeJob): boolean {
 async function writeMerged(tree: Tree, job: MergeJob): Promise<Staged> {
   const { table, parts } = job;
   // A new checksum must not vouch for damaged rows.
-  for (const part of parts) await tree.checker.require(table.name, part, true);
+  for (const part of parts) {
+    // Reading files keeps a process alive, so one that has nothing else to do ends here.
+    if (job.background) await sleep(0, undefined, { ref: false });
+    throwIfAborted(job.signal);
+    await tree.checker.require(table.name, part, true);
+  }
   const rows = union(
     parts.map((part) => fileOf(tree, table, part)).map((file) => partRows(file, file.layout, { latest: false })),
   );
@@ -65,6 +71,7 @@ async function mergeAndCommit(tree: Tree, job: MergeJob, staged: Staged[]): Prom
   const { name } = job.table;
   const merged = await writeMerged(tree, job);
   staged.push(merged);
+  requireRows(tree.folder.part(name, merged.part), merged.part.rows, total(job.parts, "rows"));
   const commit = await tree.log.append(async (state) => {
     if (!holdsAll(state, name, job.parts) || (await wasSwept(tree, staged, job.state.commit, state))) return undefined;
     const removed = job.parts.map((part) => part.name);

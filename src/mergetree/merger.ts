@@ -14,8 +14,8 @@ const CLEAN_UPS_PER_GRACE_PERIOD = 4;
 type Choose = (parts: readonly Part[]) => readonly Part[] | undefined;
 
 export class Merger {
-  /** Parts that are being merged here, or that are damaged. */
-  readonly #unavailable = new Set<string>();
+  readonly #merging = new Set<string>();
+  readonly #damaged = new Set<string>();
   readonly #changed = new Set<string>();
   #background: { readonly done: Promise<void>; readonly cancel: AbortController } | undefined;
   #holds = 0;
@@ -24,7 +24,7 @@ export class Merger {
 
   constructor(private readonly tree: Tree) {}
 
-  readonly #isAvailable = (part: Part): boolean => !this.#unavailable.has(part.name);
+  readonly #isAvailable = (part: Part): boolean => !this.#merging.has(part.name) && !this.#damaged.has(part.name);
 
   /** Runs the first merge that `choose` finds in the table. Resolves to whether there was one. */
   async #mergeOnce(
@@ -36,18 +36,17 @@ export class Merger {
     const table = state.tables.get(name);
     const parts = [...partitionsOf(table).values()].map(choose).find(Boolean);
     if (!table || !parts) return false;
-    const claimed = new Set(parts);
-    for (const part of parts) this.#unavailable.add(part.name);
+    for (const part of parts) this.#merging.add(part.name);
     try {
       await merge(this.tree, { state, table, parts, ...how });
       return true;
     } catch (error) {
       // A damaged part stays out of later merges, so that the others can go on.
       for (const part of parts)
-        if (hasCode(error, "PART_DAMAGED") && error.message.includes(part.name)) claimed.delete(part);
+        if (hasCode(error, "PART_DAMAGED") && error.message.includes(part.name)) this.#damaged.add(part.name);
       throw error;
     } finally {
-      for (const part of claimed) this.#unavailable.delete(part.name);
+      for (const part of parts) this.#merging.delete(part.name);
     }
   }
 
@@ -65,11 +64,13 @@ export class Merger {
   }
 
   async #workInBackground(signal: AbortSignal): Promise<void> {
-    const { log, options, activity } = this.tree;
+    const { log } = this.tree;
     const choose: Choose = (parts) => selectMerge(parts, this.#isAvailable, false);
     try {
       for (const table of this.#changed) {
         this.#changed.delete(table);
+        // Before the merge, whose end a short-lived process does not see.
+        await this.#cleanUpIfDue();
         throwIfAborted(signal);
         if (await this.#mergeOnce(log.known, table, choose, { background: true, signal })) this.#changed.add(table);
       }
@@ -77,9 +78,16 @@ export class Merger {
       // The merge has recorded its failure, and a write reports it if parts pile up.
       if (!hasCode(error, "ABORTED", "PART_DAMAGED")) this.#pausedUntil = Date.now() + PAUSE_AFTER_FAILURE_MS;
     }
+  }
+
+  async #cleanUpIfDue(): Promise<void> {
     if (Date.now() < this.#nextCleanUp) return;
-    this.#nextCleanUp = Date.now() + options.gracePeriodMs / CLEAN_UPS_PER_GRACE_PERIOD;
-    await cleanUp(this.tree).catch((error: unknown) => activity.fail("clean_up_failures", error));
+    this.#nextCleanUp = Date.now() + this.tree.options.gracePeriodMs / CLEAN_UPS_PER_GRACE_PERIOD;
+    await this.#tryCleanUp();
+  }
+
+  async #tryCleanUp(): Promise<void> {
+    await cleanUp(this.tree).catch((error: unknown) => this.tree.activity.fail("clean_up_failures", error));
   }
 
   /** Makes a writer pay for merges that are overdue, which is what keeps short-lived writers from piling up parts. */
@@ -112,6 +120,8 @@ export class Merger {
   async mergeAll(tables: readonly string[] | undefined, signal: AbortSignal | undefined): Promise<void> {
     const { log } = this.tree;
     await this.hold();
+    // They may have been restored since.
+    this.#damaged.clear();
     try {
       const { commit, tables: all } = await log.refresh();
       const choose: Choose = (parts) => {
@@ -124,6 +134,10 @@ export class Merger {
         while (await this.#mergeOnce(await log.refresh(), table, choose, { background: false, signal }))
           throwIfAborted(signal);
       }
+    } catch (error) {
+      // On a full disk, this is what makes room for the next try.
+      if (hasCode(error, "IO_FAILED")) await this.#tryCleanUp();
+      throw error;
     } finally {
       this.#holds--;
     }

@@ -7,8 +7,13 @@ import type { Part } from "./format.js";
 import type { Log } from "./log.js";
 import { holdsAll } from "./state.js";
 
+/** Hashing a part this small costs about as much as opening it. */
+const ALWAYS_HASHED_BYTES = 2 ** 20;
+const MOST_REMEMBERED = 10_000;
+const DAMAGED = Number.NaN;
+
 export class PartChecker {
-  /** For parts found whole although their files were touched or copied: the time of modification then. */
+  /** For each part that was hashed: its file's time of modification then, or `DAMAGED`, which equals no time. */
   readonly #verified = new Map<string, number>();
 
   constructor(
@@ -16,7 +21,12 @@ export class PartChecker {
     private readonly log: Log,
   ) {}
 
-  /** Unless `thorough`, a file of the recorded size and time is taken to be whole. */
+  #remember({ name }: Part, modified: number): void {
+    if (this.#verified.size >= MOST_REMEMBERED) this.#verified.clear();
+    this.#verified.set(name, modified);
+  }
+
+  /** Unless `thorough`, a small file is hashed once, and a large one of the recorded size and time not at all. */
   async problemWith(table: string, part: Part, thorough: boolean): Promise<StoreProblem | undefined> {
     const { folder } = this;
     const path = folder.part(table, part);
@@ -34,12 +44,12 @@ export class PartChecker {
     if (!status) return problem("missing_part", "is missing");
     if (status.bytes !== part.bytes)
       return problem("damaged_part", `has ${status.bytes} bytes instead of ${part.bytes}`);
-    if (!thorough && status.modified === (this.#verified.get(part.name) ?? part.modified)) return undefined;
+    const trusted = this.#verified.get(part.name) ?? (part.bytes > ALWAYS_HASHED_BYTES ? part.modified : undefined);
+    if (!thorough && status.modified === trusted) return undefined;
     const checksum = await folder.disk.checksum(path);
     if (checksum === undefined) return problem("missing_part", "is missing");
-    if (checksum !== part.sha256) return problem("damaged_part", "does not match its checksum");
-    if (status.modified !== part.modified) this.#verified.set(part.name, status.modified);
-    return undefined;
+    this.#remember(part, checksum === part.sha256 ? status.modified : DAMAGED);
+    return checksum === part.sha256 ? undefined : problem("damaged_part", "does not match its checksum");
   }
 
   async require(table: string, part: Part, thorough: boolean): Promise<void> {

@@ -76,6 +76,15 @@ function withSuperseded(rows: Plan, keys: readonly string[], commit: Expr): Plan
   ]);
 }
 
+/** The last defence against a fault that drops rows on their way into a part. */
+export function requireRows(path: string, found: number, expected: number): void {
+  if (found === expected) return;
+  throw new MetaxyError(
+    "IO_FAILED",
+    `${path} came out with ${found} rows instead of ${expected}. Nothing was changed. Check the disk, then retry.`,
+  );
+}
+
 export class PartWriter {
   constructor(
     private readonly folder: Folder,
@@ -136,8 +145,11 @@ export class PartWriter {
     const columns = storedColumns(rows);
     const groupRows = columns.some(({ type }) => isBulky(type)) ? BULKY_ROW_GROUP_ROWS : ROW_GROUP_ROWS;
     try {
-      await this.copy(copyStatement(rows, draft, [`ROW_GROUP_SIZE ${groupRows}`, "PARQUET_VERSION v2"]));
+      const written = await this.copy(
+        copyStatement(rows, draft, [`ROW_GROUP_SIZE ${groupRows}`, "PARQUET_VERSION v2"]),
+      );
       const contents = await describe(draft);
+      requireRows(draft, contents?.rows ?? 0, written);
       if (!contents) return undefined;
       const layout = { id: sha256(JSON.stringify(columns)).slice(0, 16), columns };
       const file = await this.#place(draft, folder.part(table, { ...contents, name }));

@@ -4,6 +4,7 @@ import { present } from "../model/errors.js";
 import type { Checkpoint, Edit, Entry, Part, Summary, Table } from "./format.js";
 
 export interface State {
+  readonly storeId: string;
   readonly commit: number;
   readonly id: string;
   readonly time: number;
@@ -13,6 +14,7 @@ export interface State {
 }
 
 export const emptyState = (storeId: string): State => ({
+  storeId,
   commit: 0,
   id: storeId,
   time: 0,
@@ -74,15 +76,21 @@ export function applyEntry(state: State, entry: Entry): State {
       dropped.set(edit.table, entry.commit);
     } else tables.set(edit.table, edited(tables.get(edit.table), edit, entry));
   }
-  return { commit: entry.commit, id: entry.id, time: entry.time, tables, dropped };
+  return { storeId: state.storeId, commit: entry.commit, id: entry.id, time: entry.time, tables, dropped };
 }
 
-export function toCheckpoint({ tables, dropped, ...rest }: State): Checkpoint {
-  return { ...rest, tables: [...tables.values()], dropped: [...dropped].map(([table, commit]) => ({ table, commit })) };
-}
-
-export function fromCheckpoint({ tables, dropped, ...rest }: Checkpoint): State {
+export function toCheckpoint({ storeId, tables, dropped, ...rest }: State): Checkpoint {
   return {
+    store_id: storeId,
+    ...rest,
+    tables: [...tables.values()],
+    dropped: [...dropped].map(([table, commit]) => ({ table, commit })),
+  };
+}
+
+export function fromCheckpoint({ store_id, tables, dropped, ...rest }: Checkpoint): State {
+  return {
+    storeId: store_id,
     ...rest,
     tables: new Map(tables.map((table) => [table.name, table])),
     dropped: new Map(dropped.map(({ table, commit }) => [table, commit])),

@@ -1,13 +1,15 @@
 /** Finds a store in a folder, or makes one there. */
 import { randomUUID } from "node:crypto";
 import { dirname } from "node:path";
-import { z } from "zod";
 import { MetaxyError } from "../model/errors.js";
 import { showAll } from "../model/text.js";
 import type { HashAlgorithm } from "../plan/expr.js";
+import { publishCheckpoint } from "./checkpoint.js";
+import { isForbidden } from "./disk.js";
 import type { Folder } from "./folder.js";
-import { FORMAT_VERSION, type Settings, settingsForm } from "./format.js";
-import { listLog } from "./log-files.js";
+import { FORMAT_VERSION, refuseNewerFormat, type Settings, settingsForm } from "./format.js";
+import { listLog, readCheckpoint } from "./log-files.js";
+import { emptyState } from "./state.js";
 
 export interface Wanted {
   readonly mode: "r" | "w";
@@ -40,11 +42,7 @@ export async function readSettings(folder: Folder): Promise<Settings | undefined
   const bytes = await folder.disk.read(folder.settings);
   if (!bytes) return undefined;
   const json = parsed(bytes);
-  const version = z.object({ format_version: z.number() }).safeParse(json).data?.format_version ?? 0;
-  if (version > FORMAT_VERSION) {
-    const problem = `The store at ${folder.root} has format version ${version}, and this metaxy-ts reads up to ${FORMAT_VERSION}.`;
-    throw new MetaxyError("UNSUPPORTED_FORMAT", `${problem} Upgrade metaxy-ts.`);
-  }
+  refuseNewerFormat(json, folder.root);
   const settings = settingsForm.safeParse(json).data;
   if (settings) return settings;
   throw new MetaxyError(
@@ -55,11 +53,13 @@ export async function readSettings(folder: Folder): Promise<Settings | undefined
 
 export async function makeFolders(folder: Folder): Promise<void> {
   const { disk, root } = folder;
-  let existing = dirname(root);
-  while (!(await disk.status(existing)) && existing !== dirname(existing)) existing = dirname(existing);
   for (const path of [folder.log, folder.tables, folder.staging]) await disk.makeDir(path);
-  for (let path = root; path !== existing; path = dirname(path)) await disk.syncDir(path);
-  await disk.syncDir(existing);
+  await disk.syncDir(root);
+  // Every folder above it, since a process that made some of them may have died before syncing.
+  for (let path = root; path !== dirname(path); path = dirname(path))
+    await disk
+      .syncDir(dirname(path))
+      .catch((error: unknown) => (isForbidden(error) ? undefined : Promise.reject(error)));
 }
 
 export function publishSettings(folder: Folder, settings: Settings): Promise<boolean> {
@@ -71,31 +71,37 @@ async function create(folder: Folder, { mode, algorithm = "xxhash64", length }: 
     (name) => !name.startsWith(".") && !OWN_NAMES.includes(name),
   );
   const { entries, checkpoints } = await listLog(folder);
+  const tables = await folder.disk.list(folder.tables);
   // Another process may have made the store since the first look.
   const made = await readSettings(folder);
   if (made) return made;
   const refuse = (problem: string): MetaxyError =>
     new MetaxyError("NOT_A_STORE", `There is no store at ${folder.root}${problem}`);
-  if (entries.length + checkpoints.length > 0)
+  if (entries.length > 0 || checkpoints.some((commit) => commit > 0))
     throw refuse(": it has a log but no store.json. Restore that file from a backup.");
+  if (tables.length > 0) throw refuse(": it has tables but no store.json and no log. Restore it from a backup.");
   if (foreign.length > 0)
     throw refuse(`, but there are other files: ${showAll(foreign)}. Choose a new or empty folder.`);
   if (mode === "r") throw refuse('. Check the path, or create the store by opening it with mode "w".');
   await makeFolders(folder);
-  const settings: Settings = {
-    format_version: FORMAT_VERSION,
-    store_id: randomUUID(),
-    hash_algorithm: algorithm,
-    hash_truncation_length: length,
-  };
-  await publishSettings(folder, settings);
+  // Of several processes, the one whose checkpoint is first names the store.
+  await publishCheckpoint(folder, emptyState(randomUUID()));
+  const first = await readCheckpoint(folder, 0);
+  if (first) {
+    await publishSettings(folder, {
+      format_version: FORMAT_VERSION,
+      store_id: first.storeId,
+      hash_algorithm: algorithm,
+      hash_truncation_length: length,
+    });
+  }
   return (await readSettings(folder)) ?? Promise.reject(refuse(": it was removed while it was being made. Retry."));
 }
 
 /** Copies and version control drop empty folders, and may have put the store where commits cannot work. */
 async function prepareForWriting(folder: Folder): Promise<void> {
   const { disk } = folder;
-  for (const path of [folder.log, folder.staging]) await disk.makeDir(path);
+  await disk.makeDir(folder.staging);
   await disk.syncDir(folder.root);
   const [probe, link] = [folder.stagingFile(".probe"), folder.stagingFile(".probe")];
   try {

@@ -1,6 +1,6 @@
 /** Takes one change from its rows to its commit. */
-import { throwIfAborted } from "../model/errors.js";
-import { show } from "../model/text.js";
+import { hasCode, MetaxyError, throwIfAborted } from "../model/errors.js";
+import { show, showAll } from "../model/text.js";
 import { evolve } from "../plan/schema-change.js";
 import type { Append, Change, Committed } from "../store/backend.js";
 import { PendingErasure } from "./erasure.js";
@@ -35,14 +35,33 @@ export class Transaction {
     const key = this.change.idempotencyKey;
     const commit = key === undefined ? undefined : await log.history.commitWith(key, state);
     if (commit === undefined) return undefined;
+    const { tables } = await log.history.at(commit);
+    const { appends = [] } = this.change;
+    // That cannot be a retry, and taking it for one would drop these rows without a word.
+    if (tables.length > 0 && appends.length > 0 && !appends.some(({ table }) => tables.includes(table))) {
+      throw new MetaxyError(
+        "INVALID_ARGUMENT",
+        `Commit ${commit} used the idempotencyKey ${show(key)} for a write to ${showAll(tables)}. ` +
+          "Nothing was written. Give each write a key of its own.",
+      );
+    }
     await log.sync(commit);
     return { commit, repeated: true };
   }
 
   async run(): Promise<Committed | undefined> {
     for (;;) {
-      const outcome = await staging(this.base.tree, (staged) => this.#stageAndCommit(staged));
-      if (outcome !== "swept") return typeof outcome === "string" ? undefined : outcome;
+      const outcome = await staging(this.base.tree, (staged) => this.#stageAndCommit(staged)).catch(
+        (error: unknown): Miss => {
+          if (this.change.stillHolds && hasCode(error, "SNAPSHOT_EXPIRED")) return "outdated";
+          throw error;
+        },
+      );
+      if (outcome === "swept") continue;
+      if (typeof outcome === "string") return undefined;
+      // A change with nothing left to do vouches for the commits that did it.
+      await this.base.tree.log.sync(outcome.commit);
+      return outcome;
     }
   }
 

@@ -60,6 +60,7 @@ function decode(bytes: Uint8Array): string | undefined {
 /** Reads UTF-8, or UTF-16 with a byte-order mark. Any other encoding would be a guess, so it is refused. */
 export async function readText(path: string): Promise<string> {
   const text = decode(await readFile(path));
-  if (text === undefined || text.includes("\0")) throw new Error("it is not UTF-8 text; save it as UTF-8");
+  if (text === undefined) throw new Error("it is not UTF-8 text; save it as UTF-8");
+  if (text.includes("\0")) throw new Error("it holds NUL characters; remove them, or save it as UTF-8");
   return text.normalize();
 }

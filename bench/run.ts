@@ -1,0 +1,39 @@
+/** `npm run bench -- [suite…] [--rows 100000,1000000] [--graphs simple,wide] [--peers delta] [--runs 3]` */
+import { cpus, totalmem } from "node:os";
+import { parseArgs } from "node:util";
+import { z } from "zod";
+import { GRAPHS, type GraphName } from "./support/graphs.js";
+import { versus } from "./versus/versus.js";
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: {
+    rows: { type: "string", default: "100000,1000000,10000000" },
+    graphs: { type: "string", default: Object.keys(GRAPHS).join(",") },
+    peers: { type: "string", default: "delta,duckdb" },
+    runs: { type: "string", default: "3" },
+  },
+});
+
+function listOf<T>(item: z.ZodType<T>, given: readonly string[]): T[] {
+  const parsed = z.array(item).safeParse(given.filter(Boolean));
+  if (parsed.success) return parsed.data;
+  console.error(`Cannot use "${given.join(",")}": ${parsed.error.issues[0]?.message}`);
+  return process.exit(2);
+}
+
+const count = z.coerce.number().int().positive();
+const sizes = listOf(count, values.rows.split(","));
+const graphs = listOf(z.enum(Object.keys(GRAPHS) as GraphName[]), values.graphs.split(","));
+const peers = listOf(z.enum(["delta", "duckdb"]), values.peers.split(","));
+const [runs = 1] = listOf(count, [values.runs]);
+
+const SUITES: Record<string, () => Promise<void>> = {
+  versus: () => versus({ sizes, graphs, peers, runs }),
+};
+
+const chosen = listOf(z.enum(Object.keys(SUITES)), positionals);
+console.log(
+  `${cpus().length} × ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.versions.node}`,
+);
+for (const name of chosen.length > 0 ? chosen : Object.keys(SUITES)) await SUITES[name]?.();

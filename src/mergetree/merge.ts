@@ -74,6 +74,7 @@ async function mergeAndCommit(tree: Tree, job: MergeJob, staged: Staged[]): Prom
   requireRows(tree.folder.part(name, merged.part), merged.part.rows, total(job.parts, "rows"));
   const commit = await tree.log.append(async (state) => {
     if (!holdsAll(state, name, job.parts) || (await wasSwept(tree, staged, job.state.commit, state))) return undefined;
+    throwIfAborted(job.signal);
     const removed = job.parts.map((part) => part.name);
     return { operation: "merge", edits: [{ table: name, removed, ...adding(state.tables.get(name), staged) }] };
   });

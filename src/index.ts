@@ -30,14 +30,26 @@ export { type Filter, type Filters, type SqlTemplate, sql } from "./plan/filter.
 export type { OnSchemaChange } from "./plan/schema-change.js";
 export type { AsOf } from "./store/backend.js";
 export type { DeleteOptions, DeleteResult } from "./store/delete.js";
+export type { CacheKind } from "./store/derived-cache.js";
 export type { Increment } from "./store/increment.js";
 export {
+  type DropCachesOptions,
   MetadataStore,
   type OptimizeOptions,
   type RowsByFeature,
   type StoreInfo,
   type StoreMetadata,
 } from "./store/metadata-store.js";
+export type {
+  AggregateOptions,
+  AggregateRow,
+  Aggregation,
+  GroupKey,
+  NamedExpressions,
+} from "./store/query/aggregate.js";
+export type { CacheOptions, QueryCacheOptions, QueryOptions } from "./store/query/options.js";
+export type { SqlText } from "./store/query/statement.js";
+export type { ViewDefinition } from "./store/query/views.js";
 export type { ReadOptions } from "./store/read.js";
 export type { ResolveOptions } from "./store/resolve-options.js";
 export type { BackupResult, CheckResult, OptimizeResult, RepairResult, StoreProblem } from "./store/upkeep.js";

@@ -9,6 +9,7 @@ import { HASH_ALGORITHMS, type HashAlgorithm, type HashSettings } from "./plan/e
 import { type OnSchemaChange, SCHEMA_CHANGE_POLICIES } from "./plan/schema-change.js";
 import { StoreContext } from "./store/context.js";
 import { MetadataStore } from "./store/metadata-store.js";
+import { type QueryCacheOptions, queryCacheForm } from "./store/query/options.js";
 
 /** What every kind of store takes. */
 export interface CommonStoreOptions {
@@ -45,6 +46,8 @@ export interface NativeStoreOptions extends CommonStoreOptions {
   readonly cacheMemoryBytes?: number | undefined;
   /** The most that they may take under `cache/`. 1 GiB by default. */
   readonly cacheDiskBytes?: number | undefined;
+  /** Which results of `sql` and `aggregate` are cached. False caches none. */
+  readonly queryCache?: boolean | QueryCacheOptions | undefined;
   /** @internal */
   readonly disk?: Disk | undefined;
 }
@@ -85,6 +88,7 @@ const nativeForm = options({
     .number()
     .min(0)
     .default(2 ** 30),
+  queryCache: queryCacheForm,
   disk: unchecked<Disk>(),
 });
 
@@ -102,13 +106,13 @@ function refuseOtherHashes(fallbacks: readonly StoreContext[], { algorithm, leng
 /** Opens a store, and creates it if there is none. */
 export async function openStore(given: StoreOptions): Promise<MetadataStore> {
   const settings = check(nativeForm, given, "options of openStore");
-  const { path, mode, graph, name, materializationId, onSchemaChange, disk } = settings;
+  const { path, mode, graph, name, materializationId, onSchemaChange, queryCache, disk } = settings;
   const fallbacks = settings.fallbackStores.map(({ context }) => context);
   const length = (graph ?? FeatureGraph.active()).hashTruncationLength;
   const algorithm = settings.hashAlgorithm ?? fallbacks[0]?.backend.hash.algorithm;
   if (algorithm) refuseOtherHashes(fallbacks, { algorithm, length });
   const backend = await NativeBackend.open(path, { mode, algorithm, length }, settings, disk);
   return new MetadataStore(
-    new StoreContext(backend, { name, mode, graph, fallbacks, materializationId, onSchemaChange }),
+    new StoreContext(backend, { name, mode, graph, fallbacks, materializationId, onSchemaChange, queryCache }),
   );
 }

@@ -24,6 +24,7 @@ export const EVENTS = {
   resolve_cache_misses: "Resolves that could have, but had to examine every row.",
   aggregation_cache_hits: "Parts whose aggregate state was found in the cache.",
   aggregation_cache_misses: "Parts that had to be aggregated.",
+  aggregation_cache_corrections: "Cached states that were checked against later rows, to take out those replaced.",
   query_cache_hits: "Queries answered from a cached result.",
   query_cache_misses: "Queries whose result was looked for and not found.",
   cache_failures: "Cache entries that could not be read or written. The answer was computed without them.",

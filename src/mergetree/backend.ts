@@ -7,6 +7,7 @@ import type { AsOf, Backend, Change, Committed, Snapshot, SnapshotRequest } from
 import type { OptimizeResult, Upkeep } from "../store/upkeep.js";
 import { Activity } from "./activity.js";
 import { backUp } from "./backup.js";
+import { forgetRemovedRows } from "./cache/forget.js";
 import { TieredCache } from "./cache/tiered-cache.js";
 import { checkTree, repairTree } from "./check.js";
 import { cleanUp } from "./clean-up.js";
@@ -98,7 +99,10 @@ export class NativeBackend implements Backend {
     const tables = change.appends?.map(({ table }) => table) ?? [];
     for (const table of tables) await this.#merger.makeRoom(table, base.request.signal);
     const committed = await transaction.run();
-    if (committed) this.#merger.notice(tables);
+    if (!committed) return undefined;
+    const shrunk = [...(change.drops ?? []), ...(change.erasures ?? []).map(({ table }) => table)];
+    if (shrunk.length > 0) await forgetRemovedRows(this.tree, shrunk);
+    this.#merger.notice(tables);
     return committed;
   }
 
@@ -112,7 +116,7 @@ export class NativeBackend implements Backend {
 
   async close(): Promise<void> {
     await this.#merger.hold();
-    this.tree.cache.memory.clear();
+    await this.tree.cache.close();
     if (this.location === IN_MEMORY) await removeTree(this.tree.folder.root);
   }
 }

@@ -5,21 +5,26 @@ import type { ScanReport } from "../frame/frame.js";
 import { hasCode, MetaxyError, messageOf } from "../model/errors.js";
 import { show } from "../model/text.js";
 import { isEmpty, type Plan } from "../plan/plan.js";
-import type {
-  CacheUse,
-  Change,
-  Committed,
-  Scan,
-  Snapshot,
-  SnapshotRequest,
-  TableChange,
-  TableInfo,
-  VersionInfo,
+import {
+  type CacheUse,
+  type Change,
+  type Committed,
+  describeCacheUse,
+  type PartInfo,
+  type Scan,
+  type Snapshot,
+  type SnapshotRequest,
+  type TableChange,
+  type TableInfo,
+  type VersionInfo,
 } from "../store/backend.js";
 import type { CacheKind, DerivedCache } from "../store/derived-cache.js";
+import type { SystemTable } from "../store/query/system-table.js";
 import type { Horizon, Part, Table } from "./format.js";
+import { partInfos } from "./part-infos.js";
 import { planScan } from "./scan.js";
 import { keysOf, partitionsOf, type State, total } from "./state.js";
+import { systemTablesOf } from "./system/tables.js";
 import { fileOf, type Tree } from "./tree.js";
 
 /** The commit that a snapshot shows. The past is read from the parts of a later state, since merges keep history. */
@@ -68,10 +73,12 @@ export class NativeSnapshot implements Snapshot {
     );
   }
 
-  noteCache(kind: CacheKind, { hits = 0, misses = 0, unused }: CacheUse): void {
+  noteCache(kind: CacheKind, use: CacheUse): void {
+    const { hits = 0, misses = 0, corrections = 0 } = use;
     this.tree.activity.count(`${kind}_cache_hits`, hits);
     this.tree.activity.count(`${kind}_cache_misses`, misses);
-    this.#cacheUses.push(`${kind}: ${unused ? `not used, as ${unused}` : `${hits} hit, ${misses} missed`}`);
+    if (kind === "aggregation") this.tree.activity.count("aggregation_cache_corrections", corrections);
+    this.#cacheUses.push(describeCacheUse(kind, use));
   }
 
   async idOf(commit: number): Promise<string | undefined> {
@@ -136,6 +143,16 @@ export class NativeSnapshot implements Snapshot {
       bytesSkipped: total(table?.parts ?? [], "bytes") - total(parts, "bytes"),
     });
     return plan;
+  }
+
+  parts(name: string, version: string, keys: readonly string[]): readonly PartInfo[] | undefined {
+    const table = this.state.tables.get(name);
+    if (this.commit !== this.state.commit) return undefined;
+    return table ? partInfos(table, version, keys) : [];
+  }
+
+  systemTables(): Readonly<Record<string, SystemTable>> {
+    return systemTablesOf(this.tree, this.state);
   }
 
   changeSince(commit: number, name: string, version: string | undefined): TableChange {

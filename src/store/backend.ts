@@ -6,6 +6,7 @@ import type { Column } from "../model/data-type.js";
 import type { Expr, HashSettings } from "../plan/expr.js";
 import type { Plan } from "../plan/plan.js";
 import type { CacheKind, DerivedCache } from "./derived-cache.js";
+import type { SystemTable } from "./query/system-table.js";
 import type { Upkeep } from "./upkeep.js";
 
 /** A commit number, or a time, which stands for the last commit made by then. */
@@ -26,6 +27,20 @@ export interface VersionInfo {
   readonly lastCommit: number;
   /** The ID columns of the latest write. */
   readonly keys: readonly string[];
+}
+
+/** The rows of one feature version that were written in a span of commits. The spans of two parts do not meet. */
+export interface PartSpan {
+  readonly firstCommit: number;
+  readonly lastCommit: number;
+}
+
+export interface PartInfo extends PartSpan {
+  readonly name: string;
+  /** Equal only for the very same rows. */
+  readonly identity: string;
+  /** The later parts that may hold some of its IDs, in commit order. */
+  readonly overlapping: readonly PartSpan[];
 }
 
 /** Only rows whose values in the named columns are those of a row of `keys`. Here null equals null. */
@@ -91,7 +106,14 @@ export interface Committed {
 export interface CacheUse {
   readonly hits?: number;
   readonly misses?: number;
+  /** The hits that first had to take in later changes. */
+  readonly corrections?: number;
   readonly unused?: string;
+}
+
+export function describeCacheUse(kind: CacheKind, { hits = 0, misses = 0, corrections, unused }: CacheUse): string {
+  if (unused) return `${kind}: not used, as ${unused}`;
+  return `${kind}: ${hits} hit, ${misses} missed${corrections ? `, ${corrections} corrected` : ""}`;
 }
 
 /** The store at one commit, held for one operation. */
@@ -108,6 +130,13 @@ export interface Snapshot extends Executor {
   tableNames(): string[];
   table(name: string): TableInfo | undefined;
   scan(request: Scan): Plan;
+  /**
+   * A feature version's parts in commit order, for a backend that has parts. Undefined if the snapshot is of the past,
+   * or if some were written with other ID columns than `keys`.
+   */
+  parts?(table: string, version: string, keys: readonly string[]): readonly PartInfo[] | undefined;
+  /** What `store.sql()` finds under `system.`, by name. */
+  systemTables?(): Readonly<Record<string, SystemTable>>;
   changeSince(commit: number, table: string, version: string | undefined): TableChange;
   /** Resolves to undefined, with nothing changed, if the change's premises no longer hold. */
   apply(change: Change): Promise<Committed | undefined>;

@@ -3,6 +3,9 @@ import { MetaxyError } from "../model/errors.js";
 import { FeatureGraph } from "../model/graph.js";
 import type { OnSchemaChange } from "../plan/schema-change.js";
 import type { Backend } from "./backend.js";
+import type { QueryCacheSettings } from "./query/options.js";
+import { RunCounts } from "./query/result-cache.js";
+import type { View } from "./query/views.js";
 
 export interface StoreSettings {
   readonly name: string | undefined;
@@ -11,9 +14,13 @@ export interface StoreSettings {
   readonly fallbacks: readonly StoreContext[];
   readonly materializationId: string | undefined;
   readonly onSchemaChange: OnSchemaChange;
+  /** Null if results are not cached. */
+  readonly queryCache: QueryCacheSettings | null;
 }
 
 export class StoreContext {
+  readonly views = new Map<string, View>();
+  readonly queryRuns = new RunCounts();
   readonly #running = new Set<Promise<unknown>>();
   readonly #onClose = new Set<() => void>();
   #closing: Promise<void> | undefined;

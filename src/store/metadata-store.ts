@@ -18,9 +18,21 @@ import type { HashAlgorithm } from "../plan/expr.js";
 import { computeProvenance } from "./compute-provenance.js";
 import type { StoreContext } from "./context.js";
 import { type DeleteOptions, type DeleteResult, deleteRows, dropFeature } from "./delete.js";
+import { CACHE_KINDS, type CacheKind } from "./derived-cache.js";
 import { doneTableName } from "./feature-table.js";
 import type { Increment } from "./increment.js";
 import { Operation, type Source } from "./operation.js";
+import {
+  type AggregateOptions,
+  type AggregateRow,
+  aggregate,
+  type GroupKey,
+  type NamedExpressions,
+} from "./query/aggregate.js";
+import type { QueryOptions } from "./query/options.js";
+import { sqlQuery } from "./query/sql.js";
+import type { SqlText } from "./query/statement.js";
+import { defineView, dropView, type ViewDefinition } from "./query/views.js";
 import { type ReadOptions, read } from "./read.js";
 import { inputProgress, resolveUpdate } from "./resolve.js";
 import type { ResolveOptions } from "./resolve-options.js";
@@ -49,10 +61,17 @@ export interface OptimizeOptions extends CallOptions {
   readonly features?: readonly FeatureRef[] | undefined;
 }
 
+/** What `dropCaches` takes. */
+export interface DropCachesOptions {
+  /** By default, all. */
+  readonly kinds?: readonly CacheKind[] | undefined;
+}
+
 /** A sample as an increment returns it: what was given, with its versions completed. */
 type ResolvedSample<F, Given> = Flatten<Omit<Given, keyof VersionColumns<F>> & VersionColumns<F>>;
 
 const hasFeatureForm = options({ checkFallback: z.boolean().default(false) });
+const dropCachesForm = options({ kinds: z.array(z.enum(CACHE_KINDS)).default([...CACHE_KINDS]) });
 const optimizeForm = options({ ...callShape, features: z.array(z.custom<FeatureRef>()).optional() });
 
 const infoOf = ({ settings, backend }: StoreContext): StoreInfo => ({
@@ -105,6 +124,41 @@ export class MetadataStore implements AsyncDisposable {
   ): Frame<Pick<Row<F>, Name>>;
   read(feature: FeatureRef, settings: unknown = {}): unknown {
     return read(this.context, feature, settings);
+  }
+
+  /** Groups a feature's current rows. Only the parts that have no cached state for this aggregation are read. */
+  aggregate<
+    F extends FeatureRef,
+    Metrics extends NamedExpressions,
+    const Keys extends readonly GroupKey<Row<F>>[] = [],
+  >(feature: F, settings: AggregateOptions<Row<F>, Keys, Metrics>): Frame<AggregateRow<Row<F>, Keys, Metrics>>;
+  aggregate(feature: FeatureRef, settings: unknown): unknown {
+    return aggregate(this.context, feature, settings);
+  }
+
+  /** One SELECT over features' current rows, under their table names, and over views and `system.*`. */
+  sql<Result = UntypedRow>(query: SqlText, settings?: QueryOptions): Frame<Result>;
+  sql(query: unknown, settings: unknown = {}): unknown {
+    return sqlQuery(this.context, query, settings);
+  }
+
+  /** Makes an aggregation a table in `sql`, until the store is closed. It replaces any view of that name. */
+  defineView<F extends FeatureRef>(definition: ViewDefinition<F>): Promise<void> {
+    return this.context.track(() => defineView(this.context, definition));
+  }
+
+  dropView(name: string): Promise<void> {
+    return this.context.track(async () => dropView(this.context, name));
+  }
+
+  /** Empties the caches, which changes no answer. A store that is open for reading empties only its memory. */
+  dropCaches(settings: DropCachesOptions = {}): Promise<void> {
+    return this.context.track(async () => {
+      const { kinds } = check(dropCachesForm, settings, "options of dropCaches");
+      await Operation.run(this.context, { operation: "drop_caches" }, async ({ snapshot }) => {
+        for (const kind of kinds) await snapshot.cache?.drop(kind);
+      });
+    });
   }
 
   /** Says which samples are new, stale or orphaned. It changes no rows. */

@@ -8,7 +8,7 @@ import type { Executor } from "../../engine/executor.js";
 import { columnForm } from "../../model/data-type.js";
 import { present } from "../../model/errors.js";
 import { empty, type Plan } from "../../plan/plan.js";
-import type { Cached } from "../../store/derived-cache.js";
+import type { Cached, NoteTest } from "../../store/derived-cache.js";
 import type { Folder } from "../folder.js";
 import { seal, unseal } from "../format.js";
 
@@ -16,8 +16,20 @@ const headerForm = z.object({
   name: z.string(),
   note: z.unknown(),
   columns: z.array(columnForm),
+  rows: z.int(),
+  /** What the rows take in memory. */
+  rowBytes: z.number(),
   file: z.object({ sha256: z.string().regex(/^\w+$/), bytes: z.number() }).optional(),
 });
+
+type Header = z.infer<typeof headerForm>;
+
+function headerIn(bytes: Buffer, name: string): Header | undefined {
+  const header = unseal(bytes, headerForm);
+  return header?.name === name ? header : undefined;
+}
+
+const damaged = (path: string): Error => new Error(`The cache file ${path} is damaged.`);
 
 const BLOCK_BYTES = 4096;
 const RECOUNTS_PER_LIMIT = 8;
@@ -37,6 +49,8 @@ export class DiskTier {
   constructor(
     private readonly folder: Folder,
     private readonly limit: number,
+    /** Files do not show when they were last read, so entries that are in use are named here and evicted last. */
+    private readonly isInUse: (name: string) => boolean,
   ) {}
 
   #header(name: string): string {
@@ -47,25 +61,34 @@ export class DiskTier {
     return join(this.folder.cache, `${name}.${sha256}.parquet`);
   }
 
-  async #readHeader(name: string): Promise<z.infer<typeof headerForm> | undefined> {
+  /** Undefined if it is missing or damaged. */
+  async header(name: string): Promise<Header | undefined> {
     const bytes = await this.folder.disk.read(this.#header(name));
-    const header = bytes && unseal(bytes, headerForm);
-    return header?.name === name ? header : undefined;
+    return bytes && headerIn(bytes, name);
   }
 
-  async get(name: string, executor: Executor): Promise<(Cached & { readonly fileBytes: number }) | undefined> {
-    const header = await this.#readHeader(name);
-    if (!header) return undefined;
-    const { note, columns, file } = header;
-    if (!file) return { note, rows: await executor.materialize(empty(columns)), fileBytes: 0 };
+  /** Throws if the entry is damaged. */
+  async get(
+    name: string,
+    wanted: NoteTest,
+    executor: Executor,
+  ): Promise<(Cached & { readonly rowBytes: number }) | undefined> {
+    const bytes = await this.folder.disk.read(this.#header(name));
+    if (!bytes) return undefined;
+    const header = headerIn(bytes, name);
+    if (!header) throw damaged(this.#header(name));
+    const { note, columns, file, rowBytes } = header;
+    if (!wanted(note)) return undefined;
+    if (!file) return { note, rows: await executor.materialize(empty(columns)), rowBytes };
     const path = this.#rows(name, file.sha256);
-    if ((await this.folder.disk.checksum(path)) !== file.sha256) return undefined;
+    const checksum = await this.folder.disk.checksum(path);
+    if (checksum === undefined) return undefined;
+    if (checksum !== file.sha256) throw damaged(path);
     const plan: Plan = { kind: "files", paths: [path], columns };
-    return { note, rows: await executor.materialize(plan), fileBytes: file.bytes };
+    return { note, rows: await executor.materialize(plan), rowBytes };
   }
 
-  /** Resolves to the size of the rows' file. */
-  async put(name: string, { note, rows }: Cached, executor: Executor): Promise<number> {
+  async put(name: string, { note, rows }: Cached, rowBytes: number, executor: Executor): Promise<void> {
     const { folder } = this;
     const { disk } = folder;
     const [draft, headerDraft] = [folder.stagingFile(".parquet"), folder.stagingFile(".json")];
@@ -75,18 +98,17 @@ export class DiskTier {
         rows.rows > 0
           ? { sha256: present(await disk.checksum(draft)), bytes: present(await disk.status(draft)).bytes }
           : undefined;
-      const header = seal({ name, note, columns: rows.plan.columns, file });
+      const header = seal({ name, note, columns: rows.plan.columns, rows: rows.rows, rowBytes, file });
       const bytes = onDisk(header.length) + onDisk(file?.bytes ?? 0);
-      if (bytes > this.limit) return file?.bytes ?? 0;
+      if (bytes > this.limit) return;
       await disk.create(headerDraft, header);
       await disk.makeDir(folder.cache);
-      const replaced = (await this.#readHeader(name))?.file;
+      const replaced = (await this.header(name))?.file;
       for (const old of [replaced, file]) if (old) await disk.remove(this.#rows(name, old.sha256));
       await disk.remove(this.#header(name));
       await this.#makeRoom(bytes);
       if (file) await disk.link(draft, this.#rows(name, file.sha256));
       await disk.link(headerDraft, this.#header(name));
-      return file?.bytes ?? 0;
     } finally {
       await Promise.all([folder.discard(draft), folder.discard(headerDraft)]);
     }
@@ -116,7 +138,7 @@ export class DiskTier {
   async #makeRoom(bytes: number): Promise<void> {
     this.#room -= bytes;
     if (this.#room >= 0) return;
-    const entries = await this.list();
+    const entries = (await this.list()).sort((left, right) => +this.isInUse(left.name) - +this.isInUse(right.name));
     const step = this.limit / RECOUNTS_PER_LIMIT;
     let free = entries.reduce((left, entry) => left - entry.bytes, this.limit - bytes);
     // Once it is full, more is freed than this entry needs, so that the next need not count again.

@@ -1,11 +1,7 @@
 /** The entries that are held in the engine, least recently used first. */
 import type { Cached } from "../../store/derived-cache.js";
 
-// What the engine sets aside for even a tiny table, and its cost per value.
 const ENTRY_BYTES = 1024;
-const COLUMN_BYTES = 64 * 1024;
-const VALUE_BYTES = 16;
-const COMPRESSION_RATIO = 3;
 
 export interface Held extends Cached {
   readonly bytes: number;
@@ -25,15 +21,22 @@ export class MemoryTier {
     return { note: held.note, rows: held.rows.retain() };
   }
 
-  /** `fileBytes` is the rows' size in Parquet, which tells of long values. */
-  put(name: string, { note, rows }: Cached, fileBytes: number): void {
+  put(name: string, { note, rows }: Cached, rowBytes: number): void {
+    const bytes = ENTRY_BYTES + 2 * JSON.stringify(note).length + rowBytes;
+    const held = bytes <= this.limit && { note, rows: rows.retain(), bytes };
     this.delete(name);
-    const tableBytes = rows.rows === 0 ? 0 : rows.plan.columns.length * (COLUMN_BYTES + rows.rows * VALUE_BYTES);
-    const bytes = ENTRY_BYTES + 2 * JSON.stringify(note).length + tableBytes + COMPRESSION_RATIO * fileBytes;
-    if (bytes > this.limit) return;
-    this.entries.set(name, { note, rows: rows.retain(), bytes });
+    if (!held) return;
+    this.entries.set(name, held);
     this.#bytes += bytes;
-    for (const oldest of this.entries.keys()) if (this.#bytes > this.limit) this.delete(oldest);
+    for (const oldest of this.entries.keys()) {
+      if (this.#bytes <= this.limit) break;
+      this.delete(oldest);
+    }
+  }
+
+  /** Corrects the size of an entry, if it is still held. */
+  resize(name: string, entry: Cached, rowBytes: number): void {
+    if (this.entries.get(name)?.note === entry.note) this.put(name, entry, rowBytes);
   }
 
   delete(name: string): void {

@@ -1,11 +1,20 @@
 /** The native store's cache: memory first, then `cache/`, so that a new process starts warm. */
-import type { Executor } from "../../engine/executor.js";
+import { type Executor, embeddedExecutor } from "../../engine/executor.js";
 import { hasCode } from "../../model/errors.js";
-import { type Cached, type CacheKind, type DerivedCache, fingerprint } from "../../store/derived-cache.js";
+import {
+  type Cached,
+  type CacheKind,
+  type DerivedCache,
+  fingerprint,
+  leastBytesOf,
+  memoryBytesOf,
+  type NoteTest,
+} from "../../store/derived-cache.js";
 import type { Activity } from "../activity.js";
 import type { Folder } from "../folder.js";
 import { DiskTier } from "./disk-tier.js";
 import { MemoryTier } from "./memory-tier.js";
+import { WriteQueue } from "./write-queue.js";
 
 export interface CacheSettings {
   readonly storeId: string;
@@ -15,25 +24,41 @@ export interface CacheSettings {
   readonly writesToDisk: boolean;
 }
 
+export interface CacheEntry {
+  readonly note: unknown;
+  readonly rows: number;
+  /** 0 where the entry is not held. */
+  readonly memoryBytes: number;
+  readonly diskBytes: number;
+}
+
+const MOST_WAITING_WRITES = 64;
+
+const isOf = (kind: CacheKind, name: string): boolean => name.startsWith(`${kind}-`);
+
 export class TieredCache {
-  readonly memory: MemoryTier;
-  readonly disk: DiskTier;
+  readonly #memory: MemoryTier;
+  readonly #disk: DiskTier;
+  readonly #writes = new WriteQueue();
+  readonly #unwritten = new Map<string, Cached>();
+  #closed = false;
 
   constructor(
     folder: Folder,
     private readonly settings: CacheSettings,
     private readonly activity: Activity,
   ) {
-    this.memory = new MemoryTier(settings.memoryBytes);
-    this.disk = new DiskTier(folder, settings.diskBytes);
+    this.#memory = new MemoryTier(settings.memoryBytes);
+    this.#disk = new DiskTier(folder, settings.diskBytes, (name) => this.#memory.entries.has(name));
   }
 
   /** The cache for one call, whose executor moves rows to and from disk. */
   using(executor: Executor): DerivedCache {
     const nameOf = (kind: CacheKind, key: string): string => `${kind}-${fingerprint([this.settings.storeId, key])}`;
     return {
-      get: (kind, key) => this.#get(nameOf(kind, key), executor),
-      put: (kind, key, entry) => this.#put(nameOf(kind, key), entry, executor),
+      get: (kind, key, wanted = () => true) => this.#get(nameOf(kind, key), wanted, executor),
+      put: (kind, key, entry) => this.#put(nameOf(kind, key), entry, kind === "resolve" ? executor : undefined),
+      drop: (kind) => this.drop(kind),
     };
   }
 
@@ -43,17 +68,74 @@ export class TieredCache {
     return undefined;
   }
 
-  async #get(name: string, executor: Executor): Promise<Cached | undefined> {
-    const held = this.memory.get(name);
-    if (held) return held;
-    const stored = await this.disk.get(name, executor).catch((error: unknown) => this.#tolerate(error));
-    if (stored) this.memory.put(name, stored, stored.fileBytes);
+  async #get(name: string, wanted: NoteTest, executor: Executor): Promise<Cached | undefined> {
+    const held = this.#memory.get(name);
+    if (held && wanted(held.note)) return held;
+    held?.rows.release();
+    // An entry that memory had no room for may still be on its way to disk.
+    if (this.#unwritten.has(name)) await this.#writes.flush();
+    const stored = await this.#disk.get(name, wanted, executor).catch((error: unknown) => this.#tolerate(error));
+    if (stored && !this.#closed) this.#memory.put(name, stored, stored.rowBytes);
     return stored;
   }
 
-  async #put(name: string, entry: Cached, executor: Executor): Promise<void> {
+  /** With an executor, the entry is on disk when this resolves. Otherwise it gets there shortly. */
+  async #put(name: string, entry: Cached, executor: Executor | undefined): Promise<void> {
+    if (this.#closed) return;
+    const least = leastBytesOf(entry.rows);
+    this.#memory.put(name, entry, least);
+    if (executor) return this.#write(name, entry, executor);
+    entry.rows.retain();
+    this.#unwritten.set(name, entry);
+    this.#writes.add(async () => {
+      if (this.#unwritten.get(name) === entry) await this.#write(name, entry, embeddedExecutor());
+      if (this.#unwritten.get(name) === entry) this.#unwritten.delete(name);
+      entry.rows.release();
+    });
+    // Waiting entries hold memory too.
+    if (this.#writes.length > MOST_WAITING_WRITES || least > this.settings.memoryBytes) await this.#writes.flush();
+  }
+
+  async #write(name: string, entry: Cached, executor: Executor): Promise<void> {
     const { writesToDisk, diskBytes } = this.settings;
-    const writing = writesToDisk && diskBytes > 0 ? this.disk.put(name, entry, executor) : undefined;
-    this.memory.put(name, entry, (await writing?.catch((error: unknown) => this.#tolerate(error))) ?? 0);
+    try {
+      const rowBytes = await memoryBytesOf(entry.rows, executor);
+      this.#memory.resize(name, entry, rowBytes);
+      if (writesToDisk && diskBytes > 0) await this.#disk.put(name, entry, rowBytes, executor);
+    } catch (error) {
+      this.#tolerate(error);
+    }
+  }
+
+  async list(kind: CacheKind): Promise<CacheEntry[]> {
+    await this.#writes.flush();
+    const entries = new Map<string, CacheEntry>();
+    for (const { name, bytes } of await this.#disk.list()) {
+      const header = isOf(kind, name) ? await this.#disk.header(name) : undefined;
+      if (header) entries.set(name, { note: header.note, rows: header.rows, memoryBytes: 0, diskBytes: bytes });
+    }
+    for (const [name, { note, rows, bytes }] of this.#memory.entries) {
+      const diskBytes = entries.get(name)?.diskBytes ?? 0;
+      if (isOf(kind, name)) entries.set(name, { note, rows: rows.rows, memoryBytes: bytes, diskBytes });
+    }
+    return [...entries.values()];
+  }
+
+  /** Removes the entries of a kind, or those whose notes are `doomed`. A damaged entry's note is undefined. */
+  async drop(kind: CacheKind, doomed?: NoteTest): Promise<void> {
+    await this.#writes.flush();
+    for (const [name, { note }] of this.#memory.entries) {
+      if (isOf(kind, name) && (!doomed || doomed(note))) this.#memory.delete(name);
+    }
+    for (const entry of this.settings.writesToDisk ? await this.#disk.list() : []) {
+      if (!isOf(kind, entry.name)) continue;
+      if (!doomed || doomed((await this.#disk.header(entry.name))?.note)) await this.#disk.remove(entry);
+    }
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    await this.#writes.flush();
+    this.#memory.clear();
   }
 }

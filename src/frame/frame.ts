@@ -10,8 +10,9 @@ import type { UntypedRow } from "../model/feature-types.js";
 import type { Parsed } from "../plan/bind.js";
 import { describePlan } from "../plan/describe.js";
 import { bindFilters, type Filters, parseFilters } from "../plan/filter.js";
-import { filter, limit, type Plan, requireColumn, select } from "../plan/plan.js";
+import { conform, filter, limit, type Plan, requireColumn, select } from "../plan/plan.js";
 import { type CallOptions, checkCallOptions } from "./call-options.js";
+import { withoutMaps } from "./foreign-values.js";
 import type { ArrowTable, PolarsFrame } from "./peer-types.js";
 import { loadArrow, loadPolars } from "./peers.js";
 import { toArrowTable } from "./to-arrow.js";
@@ -42,6 +43,8 @@ export interface OpenRows {
   readonly cache?: string | undefined;
   /** The number of rows, if it is known without running the plan. */
   readonly rows?: number | undefined;
+  /** Whether the rows come from a file, which holds a JSON column as text. */
+  readonly foreign?: boolean;
   release(): void;
 }
 
@@ -169,11 +172,17 @@ export class Frame<Row = UntypedRow> implements AsyncIterable<Row> {
     return this.using(options, ({ plan, executor }) => toArrowTable(arrow, plan.columns, executor.chunks(plan)));
   }
 
-  /** Needs the package nodejs-polars. */
+  /** Needs the package nodejs-polars. A record becomes a list of `{ key, value }`. */
   async toPolars(options?: CallOptions): Promise<PolarsFrame> {
     const polars = await loadPolars();
     return withScratchFile(".parquet", async (path) => {
-      await this.writeParquet(path, options);
+      // Polars has no maps, and its Parquet reader panics on some.
+      const asLists = (plan: Plan): Plan =>
+        conform(
+          plan,
+          plan.columns.map(({ name, type }) => ({ name, type: withoutMaps(type) })),
+        );
+      await this.#then(asLists).writeParquet(path, options);
       return polars.readParquet(path);
     });
   }

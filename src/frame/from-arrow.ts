@@ -1,23 +1,26 @@
 /** Reads an Arrow table's rows as plain objects. */
 import type * as Arrow from "apache-arrow";
-import type { Column } from "../model/data-type.js";
+import { present } from "../model/errors.js";
 import type { UntypedRow } from "../model/feature-types.js";
 import { dateFromMicros } from "../model/timestamp.js";
+import { nanosecondsError } from "./foreign-values.js";
 import type { ArrowLibrary } from "./peers.js";
 
 const MICROS_PER_UNIT = [1_000_000n, 1000n, 1n];
 
-function timestamps(vector: Arrow.Vector<Arrow.Timestamp>): Date[] {
+function timestamps(vector: Arrow.Vector<Arrow.Timestamp>, column: string): Date[] {
   const scale = MICROS_PER_UNIT[vector.type.unit];
   const counts = vector.data.flatMap((data) => [...data.values.subarray(0, data.length)]);
+  if (!scale && counts.some((count, row) => count % 1000n !== 0n && vector.isValid(row)))
+    throw nanosecondsError(column);
   return counts.map((count) => dateFromMicros(scale ? count * scale : count / 1000n));
 }
 
-function reader(arrow: ArrowLibrary, vector: Arrow.Vector): (row: number) => unknown {
+function reader(arrow: ArrowLibrary, vector: Arrow.Vector, column: string): (row: number) => unknown {
   const { DataType: Is } = arrow;
   const { type } = vector;
   if (Is.isTimestamp(type)) {
-    const dates = timestamps(vector);
+    const dates = timestamps(vector, column);
     return (row) => dates[row];
   }
   if (Is.isDate(type)) return (row) => new Date(vector.get(row));
@@ -26,10 +29,15 @@ function reader(arrow: ArrowLibrary, vector: Arrow.Vector): (row: number) => unk
     const objects = objectsOf(arrow, type.children, vector);
     return (row) => objects[row];
   }
-  if (Is.isMap(type)) return (row) => vector.get(row).toJSON();
+  if (Is.isMap(type)) {
+    // Arrow's own map rows would leave nested values as its proxies, and drop microseconds.
+    const lists = new arrow.Vector(vector.data.map((data) => data.clone(new arrow.List(present(type.children[0])))));
+    const entryOf = (entry: unknown): [unknown, unknown] => Object.values(entry as UntypedRow) as [unknown, unknown];
+    return (row) => Object.fromEntries(valuesOf(arrow, present(lists.get(row)), column).map(entryOf));
+  }
   if (Is.isList(type) || Is.isFixedSizeList(type)) {
     const single = Is.isFloat(type.valueType) && type.valueType.precision === arrow.Precision.SINGLE;
-    return (row) => (single ? Float32Array.from(vector.get(row)) : valuesOf(arrow, vector.get(row)));
+    return (row) => (single ? Float32Array.from(vector.get(row)) : valuesOf(arrow, vector.get(row), column));
   }
   // A 64-bit integer is a number unless it is too large for one, as it is in a Parquet file.
   if (Is.isInt(type))
@@ -37,13 +45,15 @@ function reader(arrow: ArrowLibrary, vector: Arrow.Vector): (row: number) => unk
   return (row) => vector.get(row);
 }
 
-function valuesOf(arrow: ArrowLibrary, vector: Arrow.Vector): unknown[] {
-  const valueAt = reader(arrow, vector);
+function valuesOf(arrow: ArrowLibrary, vector: Arrow.Vector, column: string): unknown[] {
+  const valueAt = reader(arrow, vector, column);
   return Array.from({ length: vector.length }, (_, row) => (vector.isValid(row) ? valueAt(row) : null));
 }
 
 function objectsOf(arrow: ArrowLibrary, fields: readonly Arrow.Field[], parent: Arrow.Vector): UntypedRow[] {
-  const columns = fields.map((_, index) => valuesOf(arrow, parent.getChildAt(index) ?? arrow.makeVector([])));
+  const columns = fields.map(({ name }, index) =>
+    valuesOf(arrow, parent.getChildAt(index) ?? arrow.makeVector([]), name),
+  );
   return Array.from({ length: parent.length }, (_, row) =>
     Object.fromEntries(fields.map(({ name }, at) => [name, columns[at]?.[row]])),
   );
@@ -51,19 +61,11 @@ function objectsOf(arrow: ArrowLibrary, fields: readonly Arrow.Field[], parent: 
 
 const SLICE_ROWS = 2048;
 
-export function* arrowRows(
-  arrow: ArrowLibrary,
-  table: Arrow.Table,
-  declared: readonly Column[],
-): Generator<UntypedRow> {
-  const bigints = declared.filter(({ type }) => type.kind === "bigint");
+export function* arrowRows(arrow: ArrowLibrary, table: Arrow.Table): Generator<UntypedRow> {
   for (const batch of table.batches) {
     for (let start = 0; start < batch.numRows; start += SLICE_ROWS) {
       const { data } = batch.slice(start, Math.min(start + SLICE_ROWS, batch.numRows));
-      for (const row of objectsOf(arrow, table.schema.fields, new arrow.Vector([data]))) {
-        for (const { name } of bigints) if (Number.isInteger(row[name])) row[name] = BigInt(Number(row[name]));
-        yield row;
-      }
+      yield* objectsOf(arrow, table.schema.fields, new arrow.Vector([data]));
     }
   }
 }

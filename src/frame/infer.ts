@@ -80,7 +80,9 @@ export function inferType(values: readonly unknown[], earlier: DataType = NULL, 
       `${show(values[index])} is ${describeType(found)}, but other values are ${describeType(known)}. Give them one type.`,
     );
   };
-  if (depth > MAX_VALUE_DEPTH) throw new UnfitValue(0, `it is nested over ${MAX_VALUE_DEPTH} levels deep. ${DECLARE}`);
+  const firstValue = (): number => Math.max(0, values.findIndex(Boolean));
+  if (depth > MAX_VALUE_DEPTH)
+    throw new UnfitValue(firstValue(), `it is nested over ${MAX_VALUE_DEPTH} levels deep. ${DECLARE}`);
   let type = earlier;
   let previous: DataType | undefined;
   for (let index = 0; index < values.length; index++) {
@@ -98,5 +100,5 @@ export function inferType(values: readonly unknown[], earlier: DataType = NULL, 
     type.kind === "list"
       ? { kind: "list", item: itemType(values, depth) }
       : { kind: "struct", fields: fieldsOf(values, depth) };
-  return widened(type, inner, Math.max(0, values.findIndex(Boolean)));
+  return widened(type, inner, firstValue());
 }

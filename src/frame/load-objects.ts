@@ -5,13 +5,14 @@ import { UnfitValue } from "../engine/encode.js";
 import { type Relation, RelationBuilder, UnfitColumn } from "../engine/relation.js";
 import { CHUNK_ROWS } from "../engine/vectors.js";
 import { describeIssue, isPlainObject } from "../model/arguments.js";
-import { type Column, type DataType, findColumn, NULL, namesOf } from "../model/data-type.js";
+import { type Column, type DataType, findColumn, hasKind, NULL, namesOf } from "../model/data-type.js";
 import { accepts, type DeclaredColumn } from "../model/declared-columns.js";
 import { type ErrorCode, MetaxyError, messageOf, throwIfAborted } from "../model/errors.js";
 import type { UntypedRow } from "../model/feature-types.js";
 import { isByFieldColumn, namesProblem } from "../model/system-columns.js";
 import { didYouMean, show } from "../model/text.js";
 import { dateFromMicros, microsOf } from "../model/timestamp.js";
+import { restored } from "./foreign-values.js";
 import { inferType } from "./infer.js";
 
 // Deeper values are refused later; this only ends the copy of one that contains itself.
@@ -26,6 +27,8 @@ export interface RowRules {
   readonly partial?: boolean;
   /** The types that undeclared columns have elsewhere. Values alone cannot tell a record from an object. */
   readonly known?: readonly Column[];
+  /** Set if the rows were decoded from columns: those of a frame of ours, or of a file or another library. */
+  readonly origin?: "frame" | "foreign";
 }
 
 export function rowError(
@@ -41,11 +44,7 @@ export function rowError(
   );
 }
 
-const needsHint = (type: DataType): boolean =>
-  type.kind === "map" ||
-  type.kind === "json" ||
-  (type.kind === "list" && needsHint(type.item)) ||
-  (type.kind === "struct" && type.fields.some((field) => needsHint(field.type)));
+const needsHint = (type: DataType): boolean => hasKind(type, "map") || hasKind(type, "json");
 
 /** Versions are text, whatever they were given as. */
 function versionsOf(value: unknown, index: number): unknown {
@@ -139,11 +138,14 @@ class Loader {
     const inherited = name in Object.prototype;
     const given = rows.map((row) => (inherited && !Object.hasOwn(row, name) ? undefined : row[name]));
     try {
-      const schema = findColumn(this.rules.declared, name)?.schema;
-      if (schema)
-        return given.map((value, index) =>
-          this.rules.partial && value === undefined ? null : parsed(schema, value, index),
-        );
+      const declared = findColumn(this.rules.declared, name);
+      if (declared) {
+        const { partial, origin } = this.rules;
+        const values = origin
+          ? given.map((it, index) => restored(it, declared.type, index, origin === "foreign"))
+          : given;
+        return values.map((it, index) => (partial && it === undefined ? null : parsed(declared.schema, it, index)));
+      }
       const values = isByFieldColumn(name) ? given.map(versionsOf) : given;
       const earlier = this.#types.get(name) ?? NULL;
       if (!needsHint(earlier)) this.#types.set(name, inferType(values, earlier));

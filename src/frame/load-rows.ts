@@ -1,14 +1,18 @@
 /** Takes rows in any accepted form into the engine. */
 import type * as Arrow from "apache-arrow";
 import { decodeRows } from "../engine/decode.js";
+import { totalsOf } from "../engine/executor.js";
 import type { Relation } from "../engine/relation.js";
 import { withScratchFile } from "../engine/scratch.js";
-import { type Column, type DataType, findColumn, sameType } from "../model/data-type.js";
+import { type Column, findColumn, hasKind, NULL, sameType } from "../model/data-type.js";
 import { checksOnlyType } from "../model/declared-columns.js";
 import { MetaxyError, messageOf } from "../model/errors.js";
 import { namesProblem } from "../model/system-columns.js";
 import { show } from "../model/text.js";
+import { anyTrue, literal, notNull, ref } from "../plan/expr.js";
+import { extend, type Plan } from "../plan/plan.js";
 import type { CallOptions } from "./call-options.js";
+import { withBigints } from "./foreign-values.js";
 import { Frame, type OpenRows } from "./frame.js";
 import { arrowRows } from "./from-arrow.js";
 import { inChunks, loadObjects, type RowRules } from "./load-objects.js";
@@ -44,36 +48,42 @@ function passesByType(columns: readonly Column[], rules: RowRules): boolean {
   });
 }
 
-/** A file cannot say whether its 64-bit integers are meant as numbers or as bigints; the declaration does. */
+/** Integers are read as bigints if the declaration has any, since a number could not hold them all. */
 async function* objectsOf({ plan, executor }: OpenRows, rules: RowRules): AsyncGenerator<readonly unknown[]> {
-  const columns = plan.columns.map(({ name, type }) => ({
-    name,
-    type: readAs(type, findColumn(rules.declared, name)?.type),
-  }));
+  const columns = plan.columns.map(({ name, type }) => {
+    const declared = findColumn(rules.declared, name)?.type;
+    return { name, type: declared && hasKind(declared, "bigint") ? withBigints(type) : type };
+  });
   for await (const chunk of executor.chunks(plan)) yield decodeRows(chunk, columns);
 }
 
-function readAs(given: DataType, declared: DataType | undefined): DataType {
-  if (given.kind === "integer" && declared?.kind === "bigint") return declared;
-  if (given.kind === "list" && declared?.kind === "list")
-    return { kind: "list", item: readAs(given.item, declared.item) };
-  if (given.kind !== "struct" || declared?.kind !== "struct") return given;
-  const fields = given.fields.map((field) => {
-    const wanted = findColumn(declared.fields, field.name);
-    return { name: field.name, type: readAs(field.type, wanted?.type), nullable: wanted?.nullable ?? field.nullable };
-  });
-  return { kind: "struct", fields };
+/** A file has no type for a column of nulls, so its writer picks one, which must not become the table's. */
+async function withoutMadeUpTypes({ plan, executor }: OpenRows, rules: RowRules): Promise<Plan> {
+  const doubtful = plan.columns.filter(
+    ({ name, type }) => (type.kind === "integer" || type.kind === "boolean") && !findColumn(rules.declared, name),
+  );
+  if (doubtful.length === 0) return plan;
+  const filled = await totalsOf(
+    executor,
+    plan,
+    doubtful.map((it) => anyTrue(notNull(ref(it)))),
+  );
+  return extend(
+    plan,
+    doubtful.filter((_, at) => !filled[at]).map(({ name }) => [name, literal(null, NULL)]),
+  );
 }
 
 function loadFrame(frame: Frame<unknown>, rules: RowRules, options: CallOptions): Promise<Relation> {
-  return frame.using(options, (opened) => {
+  return frame.using(options, async (opened) => {
     const { columns } = opened.plan;
     const problem = namesProblem(columns.map(({ name }) => name));
     if (problem) throw new MetaxyError("INVALID_ROW", `${rules.action}: ${problem}`);
-    if (passesByType(columns, rules)) return opened.executor.materialize(opened.plan);
+    if (passesByType(columns, rules))
+      return opened.executor.materialize(opened.foreign ? await withoutMadeUpTypes(opened, rules) : opened.plan);
     return loadObjects(
       objectsOf(opened, rules),
-      { ...rules, known: [...columns, ...(rules.known ?? [])] },
+      { ...rules, known: [...columns, ...(rules.known ?? [])], origin: opened.foreign ? "foreign" : "frame" },
       options.signal,
     );
   });
@@ -106,8 +116,8 @@ export async function loadRows(rows: unknown, rules: RowRules, options: CallOpti
     }
     if (hasMethod(rows, "getChildAt") && "batches" in rows) {
       return loadObjects(
-        inChunks(arrowRows(await loadArrow(), rows as Arrow.Table, rules.declared)),
-        rules,
+        inChunks(arrowRows(await loadArrow(), rows as Arrow.Table)),
+        { ...rules, origin: "foreign" },
         options.signal,
       );
     }

@@ -55,6 +55,15 @@ const dataTypeForm: z.ZodType<DataType> = z.lazy(() =>
 );
 export const columnForm = z.object({ name: z.string(), type: dataTypeForm });
 
+/** A map's entries, as a list of `{ key, value }`. */
+export function entriesOf(item: DataType): DataType {
+  const fields = [
+    { name: "key", type: TEXT, nullable: false },
+    { name: "value", type: item, nullable: true },
+  ];
+  return { kind: "list", item: { kind: "struct", fields } };
+}
+
 export function isNumeric(type: DataType): boolean {
   return type.kind === "integer" || type.kind === "bigint" || type.kind === "float";
 }
@@ -62,6 +71,13 @@ export function isNumeric(type: DataType): boolean {
 /** Whether values of this type can identify a sample. */
 export function isKeyType(type: DataType): boolean {
   return !["list", "map", "struct", "json", "float32_array"].includes(type.kind);
+}
+
+/** Whether the type is of this kind, or holds one that is. */
+export function hasKind(type: DataType, kind: DataType["kind"]): boolean {
+  if (type.kind === kind) return true;
+  if (type.kind === "struct") return type.fields.some((field) => hasKind(field.type, kind));
+  return "item" in type && hasKind(type.item, kind);
 }
 
 export function describeType(type: DataType): string {

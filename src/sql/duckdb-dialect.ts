@@ -1,4 +1,4 @@
-import { type DataType, findColumn, type ScalarKind, sameType } from "../model/data-type.js";
+import { type DataType, entriesOf, findColumn, type ScalarKind, sameType } from "../model/data-type.js";
 import { HELPER_PREFIX } from "../model/system-columns.js";
 import type { Operator } from "../plan/expr.js";
 import type { Dialect } from "./dialect.js";
@@ -45,6 +45,8 @@ function struct(entries: readonly (readonly [string, string])[]): string {
 function convert(operand: string, from: DataType, to: DataType, depth = 0): string {
   if (sameType(from, to)) return operand;
   if (from.kind === "null") return nullOf(to);
+  if (from.kind === "map" && to.kind === "list")
+    return convert(`map_entries(${operand})`, entriesOf(from.item), to, depth);
   if ("item" in from && "item" in to) {
     const item = `${HELPER_PREFIX}item${depth}`;
     const each = (list: string): string =>

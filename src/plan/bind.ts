@@ -76,7 +76,7 @@ export class Binder {
   }
 
   typed(node: Syntax, type: DataType, remedy: string): Expr {
-    const expr = this.#asTimeIfNeeded(node, this.bind(node), type);
+    const expr = this.#adapted(node, this.bind(node), type);
     if (expr.type.kind === type.kind || expr.type.kind === "null") return cast(expr, type);
     throw this.refuse(node, `expected ${describeType(type)}, but this is ${describeType(expr.type)}. ${remedy}`);
   }
@@ -140,7 +140,10 @@ export class Binder {
     throw this.refuse(node, `${show(value)} cannot be compared. Use ${allowed}; a list goes after IN.`);
   }
 
-  #asTimeIfNeeded(node: Syntax, expr: Expr, wanted: DataType): Expr {
+  /** Reads a literal as the type that it meets: text as a time, and a large whole number as exactly that bigint. */
+  #adapted(node: Syntax, expr: Expr, wanted: DataType): Expr {
+    if (wanted.kind === "bigint" && expr.kind === "literal" && Number.isInteger(expr.value))
+      return literalOf(BigInt(Number(expr.value))) ?? expr;
     if (wanted.kind !== "timestamp" || expr.kind !== "literal" || typeof expr.value !== "string") return expr;
     const micros = parseTimestamp(expr.value);
     if (micros !== undefined) return literal(micros, TIMESTAMP);
@@ -160,8 +163,8 @@ export class Binder {
       const test = isNull(isLiteral(first, null) ? second : first);
       return operator === "=" ? test : not(test);
     }
-    const left = this.#asTimeIfNeeded(leftNode, first, second.type);
-    const right = this.#asTimeIfNeeded(rightNode, second, first.type);
+    const left = this.#adapted(leftNode, first, second.type);
+    const right = this.#adapted(rightNode, second, first.type);
     this.#requireComparable(leftNode, left.type, right.type);
     return compare(operator, left, right);
   }
@@ -182,7 +185,7 @@ export class Binder {
     const unknown = literal(null, BOOLEAN);
     let otherwise = FALSE;
     for (const node of members) {
-      const member = this.#asTimeIfNeeded(node, this.bind(node), operand.type);
+      const member = this.#adapted(node, this.bind(node), operand.type);
       if (member.kind !== "literal") throw this.refuse(node, "IN takes values only. Compare columns with =.");
       this.#requireComparable(node, operand.type, member.type);
       if (member.value === null) otherwise = unknown;

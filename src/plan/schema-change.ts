@@ -1,5 +1,14 @@
 /** How written rows fit a table's columns, and how the table's columns grow. */
-import { type Column, describeType, findColumn, INTEGER, namesOf, sameType, widen } from "../model/data-type.js";
+import {
+  type Column,
+  type DataType,
+  describeType,
+  findColumn,
+  INTEGER,
+  namesOf,
+  sameType,
+  widen,
+} from "../model/data-type.js";
 import { MetaxyError } from "../model/errors.js";
 import { isUserColumn, namesProblem } from "../model/system-columns.js";
 import { show } from "../model/text.js";
@@ -55,6 +64,22 @@ function applyPolicy(rows: Plan, { stored, ids, policy, action }: Fit): Plan {
   return without(rows, added);
 }
 
+function turnsToBigints(stored: DataType | undefined, given: DataType): boolean {
+  if (stored?.kind === "struct" && given.kind === "struct")
+    return given.fields.some(({ name, type }) => turnsToBigints(findColumn(stored.fields, name)?.type, type));
+  if (stored && "item" in stored && "item" in given) return turnsToBigints(stored.item, given.item);
+  return stored?.kind === "integer" && given.kind === "bigint";
+}
+
+/** Widening would turn the numbers of every earlier row into bigints. */
+function refuseNestedBigints({ columns }: Plan, { stored, declared, action }: Fit): void {
+  for (const given of columns) {
+    const known = findColumn(stored, given.name);
+    if (known && !findColumn(declared, given.name) && turnsToBigints(known.type, given.type))
+      throw refuse(action, `${mismatch(known, given)} Give numbers, or declare the column with z.bigint().`);
+  }
+}
+
 /** The rows as an existing table takes them, and the values that it cannot take. */
 export function fitRows(rows: Plan, fit: Fit): { readonly rows: Plan; readonly faults: readonly Fault[] } {
   // A column that is read as numbers stays so until it is declared otherwise.
@@ -68,7 +93,10 @@ export function fitRows(rows: Plan, fit: Fit): { readonly rows: Plan; readonly f
     rows,
     narrowed.map((it) => [it.name, cast(ref(it), INTEGER)]),
   );
-  const fitted = fit.policy === "append" ? typed : applyPolicy(typed, fit);
+  refuseNestedBigints(typed, fit);
+  // An untyped table that was made of zero rows has no columns to protect yet.
+  const blank = fit.stored.every(({ name, type }) => !isUserColumn(name) || type.kind === "null");
+  const fitted = fit.policy === "append" || blank ? typed : applyPolicy(typed, fit);
   evolve(
     fit.stored,
     fitted.columns.filter(({ name }) => isUserColumn(name)),

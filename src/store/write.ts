@@ -159,6 +159,9 @@ export async function commitBatches(
   return committed && { commit: committed.commit, rows: committed.repeated ? 0 : rows };
 }
 
+/** A caller may empty its buffer as soon as the call returns, before the rows are read. */
+const asItIsNow = <Given>(rows: Given): Given => (Array.isArray(rows) ? (rows.slice() as Given) : rows);
+
 async function writeAll(
   store: StoreContext,
   entries: readonly (readonly [FeatureRef, unknown])[],
@@ -166,7 +169,8 @@ async function writeAll(
 ): Promise<WriteResult> {
   store.requireWritable();
   const graph = store.graph();
-  const given = entries.map(([feature, rows]) => ({ definition: graph.get(feature), rows }));
+  const given = entries.map(([feature, rows]) => ({ definition: graph.get(feature), rows: asItIsNow(rows) }));
+  const replaceChildren = asItIsNow(settings.replaceChildren);
   const [twice] = firstRepeated(given, ({ definition }) => definition.key) ?? [];
   if (twice)
     throw new MetaxyError(
@@ -183,7 +187,9 @@ async function writeAll(
     for (const { definition, rows } of given) {
       const rules = writeRules(graph, definition, operation.snapshot);
       const parents =
-        settings.replaceChildren === undefined ? undefined : await loadParents(operation, graph, definition, settings);
+        replaceChildren === undefined
+          ? undefined
+          : await loadParents(operation, graph, definition, { ...settings, replaceChildren });
       const loaded = operation.hold(await loadRows(rows, rules, operation.options));
       batches.push({ definition, rows: loaded.positioned, count: loaded.rows, parents });
     }

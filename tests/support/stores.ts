@@ -50,3 +50,33 @@ export function inOrder<Row>(rows: readonly Row[]): Row[] {
   }));
   return keyed.sort((left, right) => (left.key < right.key ? -1 : 1)).map(({ row }) => row);
 }
+
+/** A row of a feature whose only field is `default`, at the given version. */
+export function versioned<const Columns extends object>(columns: Columns, version = "1") {
+  return { ...columns, metaxy_provenance_by_field: { default: version } };
+}
+
+/** One column's values, in an order that depends only on them. */
+export async function valuesIn(frame: { toArray(): Promise<object[]> }, column: string) {
+  return inOrder((await frame.toArray()).map((row) => row[column]));
+}
+
+/** A store with a graph of its own, which `define` fills, and whatever `define` returned. */
+export async function storeWith<Features extends object>(
+  define: () => Features,
+  options: Partial<NativeStoreOptions> = {},
+) {
+  const features = defined(define);
+  return { ...features, store: await testStore({ graph: features.graph, ...options }) };
+}
+
+/** Checks that `work` is refused with this code, and that the message has each of the given parts. */
+export async function expectRefusal(
+  work: Promise<unknown> | (() => unknown),
+  code: MetaxyError["code"],
+  ...parts: string[]
+) {
+  const error = await refusal(work);
+  expect(error.code, error.message).toBe(code);
+  for (const part of parts) expect(error.message).toContain(part);
+}

@@ -114,12 +114,14 @@ export function seal(body: unknown): Buffer {
   return Buffer.from(`{"sha256":"${sha256(text)}","body":${text}}\n`);
 }
 
+const sealedForm = z.object({ sha256: z.string(), body: z.unknown() });
+
 /** The body of a sealed file, unless it is damaged. */
 export function unseal<T>(bytes: Buffer, form: z.ZodType<T>): T | undefined {
-  const [, checksum, text = ""] = /^\uFEFF?\{"sha256":"(\w{64})","body":(.*)\}\s*$/s.exec(bytes.toString()) ?? [];
-  if (checksum !== sha256(text)) return undefined;
   try {
-    return form.parse(JSON.parse(text));
+    const { sha256: checksum, body } = sealedForm.parse(JSON.parse(bytes.toString().replace(/^\uFEFF/, "")));
+    // Of the body written out again, so that a formatter that runs over the store's folder does no harm.
+    return checksum === sha256(JSON.stringify(body)) ? form.parse(body) : undefined;
   } catch {
     return undefined;
   }

@@ -44,7 +44,7 @@ async function readSealed<T>(
   const bytes = await disk.read(path);
   if (!bytes) return undefined;
   const json = unseal(bytes, z.unknown());
-  if (json === undefined) throw logDamaged(path, "is cut short or does not match its checksum");
+  if (json === undefined) throw logDamaged(path, "is cut short or was changed: it does not match its checksum");
   refuseNewerFormat(json, root);
   const body = form.safeParse(json).data;
   if (body === undefined) throw logDamaged(path, "does not hold what its name says");

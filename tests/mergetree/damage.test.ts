@@ -173,10 +173,12 @@ describe("the log", () => {
 });
 
 describe("store.json", () => {
-  test("and the log are read after a tool has given them Windows line ends and a byte-order mark", async () => {
+  const indented = (file: string) => JSON.stringify(JSON.parse(readFileSync(file, "utf8")), null, 2);
+
+  test("and the log are read after a formatter has indented them, with Windows line ends and a byte-order mark", async () => {
     const { path } = await twoWrites();
     for (const file of filesIn(path).filter((it) => it.endsWith(".json")))
-      writeFileSync(file, `\uFEFF${readFileSync(file, "utf8").replaceAll("\n", "\r\n")}`);
+      writeFileSync(file, `\uFEFF${indented(file).replaceAll("\n", "\r\n")}`);
     expect(await contents(await storeAt(path))).toEqual(["a=1", "m=2", "z=2"]);
   });
 

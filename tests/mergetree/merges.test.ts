@@ -242,3 +242,17 @@ describe("of two changes that race", () => {
     expect((await store.check()).ok).toBe(true);
   });
 });
+
+test("a hard delete starts again if its parts are merged and cleaned up before it rewrites them", async () => {
+  const { store, path } = await newStore({ gracePeriodMs: 0 });
+  await writeParts(store, 2);
+  let hashed = 0;
+  // Both parts are hashed to be read, then one again to be rewritten.
+  const { disk, reached, resume } = pausing(({ name }) => name === "checksum" && ++hashed === 3);
+  const deleting = (await storeAt(path, { disk })).delete(Left, { filters: { value: 1 }, soft: false });
+  await reached;
+  expect(await store.optimize()).toMatchObject({ filesRemoved: 2 });
+  resume();
+  expect((await deleting).rows).toBe(1);
+  expect(await contents(store, "left", EVERY_ROW)).toEqual(["a=0"]);
+});

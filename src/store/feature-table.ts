@@ -31,7 +31,8 @@ function shapeOf(name: string, spec: FeatureSpec, keys: readonly string[], decla
   return { name, owner: `The feature ${show(spec.key)}`, keys, columns };
 }
 
-export function featureShape({ spec, declaredColumns }: FeatureDefinition): TableShape {
+export function featureShape(definition: FeatureDefinition): TableShape {
+  const { spec, declaredColumns } = definition;
   return shapeOf(spec.tableName, spec, spec.idColumns, declaredColumns);
 }
 

@@ -1,6 +1,7 @@
 /** A process that uses a native store as its parent tells it to. It ends once it is disconnected and has nothing to do. */
 import { writeSync } from "node:fs";
 import { type MetadataStore, type NativeStoreOptions, openStore } from "../../src/index.js";
+import { nodeDisk } from "../../src/mergetree/disk.js";
 import { intercepted, isChange, isCommit, type Step } from "./disks.js";
 import { graph, Left, Piece, rows } from "./native-features.js";
 
@@ -30,7 +31,7 @@ const disk = intercepted(async (step, run) => {
     });
   }
   return run();
-});
+}, nodeDisk);
 
 const commands = {
   async open(options: Partial<NativeStoreOptions> & { path: string }) {

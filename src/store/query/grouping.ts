@@ -120,6 +120,11 @@ class Splitter {
   #aliased(node: Node): Node | undefined {
     const [name, ...rest] = namesIn(node.column_names);
     if (name === undefined || rest.length > 0) return undefined;
+    // `SELECT meta.lang` also names its column `lang`.
+    const implied = this.#items.map((item) => (item.alias ? [] : namesIn(this.#canonical(item).column_names)));
+    if (implied.some((path) => path.length > 1 && folded(path.at(-1) ?? "") === folded(name))) {
+      throw new NotPlain(`${show(name)} may mean a field of a column`);
+    }
     const found = this.#items.filter(({ alias }) => folded(textIn(alias)) === folded(name));
     if (found.length > 1) throw new NotPlain(`two columns are named ${show(name)}`);
     return found[0];

@@ -53,13 +53,13 @@ function refinement({ tree }: CheckedQuery, sources: readonly Column[]): (name: 
 }
 
 const UNKNOWN_COLUMN =
-  /(?:Referenced column|does not have a column named|Column) "(.+?)"(?: not found|$| does not exist)/m;
+  /(?:Referenced column|Alias with name|does not have a column named|Column) "(.+?)"(?: not found| exists, but aliases|$| does not exist)/m;
 
 function explained(error: unknown, sources: readonly Column[], owner: string | undefined): unknown {
   if (!hasCode(error, "QUERY_FAILED")) return error;
   const [first = ""] = messageOf(error.cause ?? error).split("\n");
   const [, name] = UNKNOWN_COLUMN.exec(first) ?? [];
-  if (name === undefined) {
+  if (name === undefined || (!owner && first.includes("Alias with name"))) {
     const problem = error.message.replace(/^The query failed: /, "");
     return invalidSql(problem.replace(new RegExp(`${HELPER_PREFIX}(table|with)\\d+`, "g"), "the table"), error.cause);
   }

@@ -1,5 +1,6 @@
 /** SQL text and the values that travel beside it, from what a user gives to a plan. */
 import { randomUUID } from "node:crypto";
+import { duckdb } from "../../engine/bindings.js";
 import type { Column } from "../../model/data-type.js";
 import { present } from "../../model/errors.js";
 import { show } from "../../model/text.js";
@@ -101,8 +102,8 @@ export function queryPlan(
   };
 }
 
-/** What identifies checked text with its values, in any process. */
+/** What identifies checked text with its values, in any process. Another DuckDB may give it another meaning. */
 export function identityOf(text: string, values: readonly Expr[]): string {
   const { sql, params } = queryPlan(text, values, [], []);
-  return fingerprint([sql(params.map((_, place) => `\0${place}`)), params]);
+  return fingerprint([duckdb().library_version(), sql(params.map((_, place) => `\0${place}`)), params]);
 }

@@ -80,7 +80,7 @@ function randomRoot(dice: Dice, key: string): Feature {
 function randomDep(dice: Dice, feature: Feature, anchor: string, suffix: string): Dep {
   const ids = feature.ids.map(usual);
   const lineage = ids.includes(anchor)
-    ? dice.pick(["identity", "identity", "identity", "expansion", "aggregation"] as const)
+    ? dice.pick(["identity", "identity", "expansion", "expansion", "aggregation"] as const)
     : "aggregation";
   const on = lineage === "aggregation" ? [anchor] : ids;
   const nameOf = (name: string) => (on.includes(usual(name)) ? usual(name) : name + suffix);

@@ -18,7 +18,7 @@ import {
   expands,
   type Feature,
   HASHES,
-  keyOf,
+  lastChildren,
   latest,
   passing,
   type Question,
@@ -105,8 +105,8 @@ export class RandomHistory {
     const feature = dice.pick(this.#features);
     const [store] = this.#stores;
     const actions: [weight: number, action: () => unknown][] = [
-      [24, () => this.#fill(feature, 3)],
-      [8, () => this.#settle(dice.pick(this.#questions).feature)],
+      [18, () => this.#fill(feature, 3)],
+      [16, () => this.#settle(dice.pick(this.#questions).feature)],
       [22, () => this.#amend(feature)],
       [4, () => this.#write(feature, this.#randomRows(feature, 0, 3))],
       [9, () => this.#delete(feature, true)],
@@ -176,13 +176,14 @@ export class RandomHistory {
     return this.#write(feature, this.#randomRows(feature, most >> 1, most));
   }
 
-  /** Writes what is outstanding, as a pipeline would. */
+  /** Writes what is outstanding, as a pipeline would, or now and then everything. */
   #settle(feature: Feature) {
     const { dice } = this;
     const { compared, ids } = feature;
     const increment = this.#model.resolve(plain(feature));
+    const due = dice.chance(35) ? this.#model.expected(plain(feature)) : [...increment.new, ...increment.stale];
     const inputs = dice
-      .some(latest([...increment.new, ...increment.stale], compared), dice.pick([100, 100, 70]))
+      .some(latest(due, compared), dice.pick([100, 100, 70]))
       .filter(({ values }) => compared.every((name) => values[name] != null))
       .map((it) => ({ ...it, values: Object.fromEntries(compared.map((name) => [name, it.values[name]])) }));
     const [least, most] = expands(feature) ? [0, 3] : [1, ids.every((id) => compared.includes(id)) ? 1 : 2];
@@ -339,15 +340,4 @@ export class RandomHistory {
       await increment.close();
     }
   }
-}
-
-/** An orphaned parent is shown by its child with the greatest ID. */
-function lastChildren({ ids, compared }: Feature, children: readonly Sample[]) {
-  const isAfter = (left: Sample, right: Sample) => {
-    const id = ids.find((name) => left.values[name] !== right.values[name]);
-    return id !== undefined && left.values[id] > right.values[id];
-  };
-  return children.filter(
-    (child) => !children.some((other) => keyOf(other, compared) === keyOf(child, compared) && isAfter(other, child)),
-  );
 }

@@ -107,6 +107,17 @@ export const atVersion = (rows: readonly StoredRow[] = [], version = "") => rows
 export const live = (rows: readonly StoredRow[] | undefined, version: string, ids: readonly string[]) =>
   latest(atVersion(rows, version), ids).filter((row) => !row.deleted);
 
+/** An orphaned parent is shown by its child with the greatest ID. */
+export function lastChildren({ ids, compared }: Feature, children: readonly Sample[]) {
+  const isAfter = (left: Sample, right: Sample) => {
+    const id = ids.find((name) => left.values[name] !== right.values[name]);
+    return id !== undefined && left.values[id] > right.values[id];
+  };
+  return children.filter(
+    (child) => !children.some((other) => keyOf(other, compared) === keyOf(child, compared) && isAfter(other, child)),
+  );
+}
+
 /** Every way to take at most one row of each dep, such that they agree and no dep left out has a row that would. */
 function combinations(inputs: ReadonlyMap<Dep, readonly Sample[]>) {
   type Choice = ReadonlyMap<Dep, Sample>;

@@ -87,6 +87,12 @@ describe("the two tiers", () => {
       await expectAnswer(store, scaled(store, factor), [{ sum: 35 * factor }], { hits });
     }
     expect(await held(store)).toEqual({ entries: 2, memory: 0.8 * limit, disk: 0 });
+    // Listing finishes the delayed writes, which must not count as uses.
+    await scaled(store, 4).toArray();
+    await scaled(store, 2).toArray();
+    await held(store);
+    await scaled(store, 5).toArray();
+    await expectAnswer(store, scaled(store, 2), [{ sum: 70 }], { hits: 1 });
   });
 
   test("long values and bookkeeping count against the memory limit", async () => {

@@ -22,21 +22,24 @@ export class MemoryTier {
   }
 
   put(name: string, { note, rows }: Cached, rowBytes: number): void {
-    const bytes = ENTRY_BYTES + 2 * JSON.stringify(note).length + rowBytes;
-    const held = bytes <= this.limit && { note, rows: rows.retain(), bytes };
+    const held = { note, rows: rows.retain(), bytes: 0 };
     this.delete(name);
-    if (!held) return;
     this.entries.set(name, held);
-    this.#bytes += bytes;
+    this.resize(name, held, rowBytes);
+  }
+
+  /** Corrects the size of an entry, if it is still held. That does not count as a use. */
+  resize(name: string, { note }: Cached, rowBytes: number): void {
+    const held = this.entries.get(name);
+    if (!held || held.note !== note) return;
+    const bytes = ENTRY_BYTES + 2 * JSON.stringify(note).length + rowBytes;
+    this.entries.set(name, { ...held, bytes });
+    this.#bytes += bytes - held.bytes;
+    if (bytes > this.limit) this.delete(name);
     for (const oldest of this.entries.keys()) {
       if (this.#bytes <= this.limit) break;
       this.delete(oldest);
     }
-  }
-
-  /** Corrects the size of an entry, if it is still held. */
-  resize(name: string, entry: Cached, rowBytes: number): void {
-    if (this.entries.get(name)?.note === entry.note) this.put(name, entry, rowBytes);
   }
 
   delete(name: string): void {

@@ -1,5 +1,5 @@
 /** Runs writes one at a time, a moment after they are asked for, so that a query does not wait for its own. */
-const DELAY_MS = 50;
+const DELAY_MS = 200;
 
 export class WriteQueue {
   readonly #waiting: (() => Promise<void>)[] = [];

@@ -110,7 +110,7 @@ async function convert(name: string, inputs: readonly string[]): Promise<string[
   return rows.map(({ output }) => String(output));
 }
 
-const ONE_SELECT = "give exactly one SELECT statement. store.sql() is read-only.";
+const ONE_SELECT = "give exactly one SELECT statement. store.sql() is read-only, and a PIVOT needs its IN list.";
 
 function onlySelect(parsed: Node): Node {
   if (parsed.error_type === "parser") throw invalidSql(`${textIn(parsed.error_message).replace(/\.$/, "")}.`);

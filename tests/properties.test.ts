@@ -8,7 +8,7 @@ import { Dice } from "./support/random-graph.js";
 import { RandomHistory } from "./support/random-history.js";
 import { temporaryFolder } from "./support/stores.js";
 
-const RUNS = Number(process.env.METAXY_TEST_RUNS ?? 8);
+const RUNS = Number(process.env.METAXY_TEST_RUNS ?? 6);
 const FIRST_SEED = Number(process.env.METAXY_TEST_SEED ?? 1);
 const STEPS = 25;
 

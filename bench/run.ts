@@ -2,6 +2,10 @@
 import { cpus, totalmem } from "node:os";
 import { parseArgs } from "node:util";
 import { z } from "zod";
+import { run as aggregate } from "./aggregate.js";
+import { largeTable, smallWrites } from "./mergetree.js";
+import { objects, singlePuts } from "./objects.js";
+import { scheduling } from "./scheduling.js";
 import { GRAPHS, type GraphName } from "./support/graphs.js";
 import { versus } from "./versus/versus.js";
 
@@ -28,7 +32,16 @@ const graphs = listOf(z.enum(Object.keys(GRAPHS) as GraphName[]), values.graphs.
 const peers = listOf(z.enum(["delta", "duckdb"]), values.peers.split(","));
 const [runs = 1] = listOf(count, [values.runs]);
 
+const largest = Math.max(...sizes);
+
+// The writer comes first, since its figures include the memory of this process.
 const SUITES: Record<string, () => Promise<void>> = {
+  writer: () => singlePuts(largest),
+  objects: () => objects(runs),
+  writes: smallWrites,
+  large: () => largeTable(largest),
+  aggregate: () => aggregate(largest),
+  scheduling,
   versus: () => versus({ sizes, graphs, peers, runs }),
 };
 

@@ -1,5 +1,7 @@
+/// <reference lib="esnext.disposable" preserve="true" />
 /** The public surface of metaxy-ts. Nothing else is public. */
-export type { CallOptions } from "./frame/call-options.js";
+
+export type { CallOptions, Progress } from "./frame/call-options.js";
 export { type Explanation, Frame, type ScanReport } from "./frame/frame.js";
 export type { Rows } from "./frame/load-rows.js";
 export { scanFile } from "./frame/scan-file.js";
@@ -54,4 +56,10 @@ export type { ReadOptions } from "./store/read.js";
 export type { ResolveOptions } from "./store/resolve-options.js";
 export type { BackupResult, CheckResult, OptimizeResult, RepairResult, StoreProblem } from "./store/upkeep.js";
 export type { VacuumedRows, VacuumOptions, VacuumResult } from "./store/vacuum.js";
+export type { WorkloadLimits, WorkloadSettings, Workloads } from "./store/workload.js";
 export type { WriteMultiOptions, WriteOptions, WriteResult } from "./store/write.js";
+export {
+  BufferedMetadataWriter,
+  type BufferedWriterOptions,
+  type WaitOptions,
+} from "./store/writer/buffered-writer.js";

@@ -1,7 +1,9 @@
 /** The one place that names the backends. */
+import { availableParallelism } from "node:os";
 import { z } from "zod";
 import { NativeBackend } from "./mergetree/backend.js";
 import type { Disk } from "./mergetree/disk.js";
+import { DEFAULT_WORKLOAD, MERGE_WORKLOAD } from "./mergetree/scheduler/workload-tree.js";
 import { check, options, unchecked } from "./model/arguments.js";
 import { MetaxyError } from "./model/errors.js";
 import { FeatureGraph } from "./model/graph.js";
@@ -10,6 +12,7 @@ import { type OnSchemaChange, SCHEMA_CHANGE_POLICIES } from "./plan/schema-chang
 import { StoreContext } from "./store/context.js";
 import { MetadataStore } from "./store/metadata-store.js";
 import { type QueryCacheOptions, queryCacheForm } from "./store/query/options.js";
+import { type WorkloadSettings, workloadForm, workloadName } from "./store/workload.js";
 
 /** What every kind of store takes. */
 export interface CommonStoreOptions {
@@ -48,6 +51,18 @@ export interface NativeStoreOptions extends CommonStoreOptions {
   readonly cacheDiskBytes?: number | undefined;
   /** Which results of `sql` and `aggregate` are cached. False caches none. */
   readonly queryCache?: boolean | QueryCacheOptions | undefined;
+  /** Workloads to create or replace, by name. */
+  readonly workloads?: Readonly<Record<string, WorkloadSettings>> | undefined;
+  /** Whether reads and writes are scheduled as two resources, which is the default, or as one. */
+  readonly resources?: "separate" | "shared" | undefined;
+  /** The workload of calls that name none. `"default"` by default. */
+  readonly workload?: string | undefined;
+  /** The workload of merges. `"merges"` by default. */
+  readonly mergeWorkload?: string | undefined;
+  /** The workload of hard deletes, vacuums and repairs that name none. By default, `workload`. */
+  readonly mutationWorkload?: string | undefined;
+  /** Large work is cut into requests of about this size. By default, 8 MiB per core. */
+  readonly sliceBytes?: number | undefined;
   /** @internal */
   readonly disk?: Disk | undefined;
 }
@@ -89,6 +104,15 @@ const nativeForm = options({
     .min(0)
     .default(2 ** 30),
   queryCache: queryCacheForm,
+  workloads: z.record(workloadName, workloadForm).default({}),
+  resources: z.enum(["separate", "shared"]).optional(),
+  workload: z.string().default(DEFAULT_WORKLOAD),
+  mergeWorkload: z.string().default(MERGE_WORKLOAD),
+  mutationWorkload: z.string().optional(),
+  sliceBytes: z
+    .int()
+    .min(2 ** 16)
+    .default(() => availableParallelism() * 2 ** 23),
   disk: unchecked<Disk>(),
 });
 

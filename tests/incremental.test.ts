@@ -161,3 +161,16 @@ describe("it examines everything when it cannot be sure", () => {
     expect(await resolve(other)).toMatchObject({ stale: [2], incremental: false });
   });
 });
+
+test("a stored row that is given new field versions makes its dependents stale, written or as a sample", async () => {
+  const { store } = await settled();
+  const edited = async (id: number) =>
+    (await store.read("root", { filters: { id } }).toArray()).map((it) => ({
+      ...it,
+      metaxy_provenance_by_field: { default: "2" },
+    }));
+  await store.write("root", await edited(1));
+  await store.write("root", (await store.resolveUpdate("root", { samples: await edited(2) })).stale);
+  expect(await resolve(store)).toMatchObject({ stale: [1, 2] });
+  expect(await (await store.resolveUpdate("root", { samples: [row(1, "2"), row(2, "2")] })).stale.count()).toBe(0);
+});

@@ -38,6 +38,7 @@ export interface QueryRecord {
   readonly durationMs: number;
   readonly operation: string;
   readonly subject: string | undefined;
+  readonly workload: string;
   readonly commit: number;
   readonly partsRead: number;
   readonly rowsRead: number;

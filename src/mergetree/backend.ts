@@ -5,53 +5,72 @@ import { MetaxyError, throwIfAborted } from "../model/errors.js";
 import type { HashSettings } from "../plan/expr.js";
 import type { AsOf, Backend, Change, Committed, Snapshot, SnapshotRequest } from "../store/backend.js";
 import type { OptimizeResult, Upkeep } from "../store/upkeep.js";
+import type { Workloads } from "../store/workload.js";
 import { Activity } from "./activity.js";
 import { backUp } from "./backup.js";
 import { forgetRemovedRows } from "./cache/forget.js";
 import { TieredCache } from "./cache/tiered-cache.js";
 import { checkTree, repairTree } from "./check.js";
 import { cleanUp } from "./clean-up.js";
-import { type Disk, explainingDisk, nodeDisk, removeTree } from "./disk.js";
+import { type Disk, explainingDisk, nodeDisk, realPath, removeTree } from "./disk.js";
 import { Folder } from "./folder.js";
 import { Log } from "./log.js";
 import { Merger } from "./merger.js";
 import { PartChecker } from "./part-checker.js";
+import type { Admission } from "./scheduler/admission.js";
+import { Scheduler } from "./scheduler/scheduler.js";
 import { type Moment, NativeSnapshot } from "./snapshot.js";
 import { liveParts, type State } from "./state.js";
 import { openSettings, type Wanted } from "./store-file.js";
 import { Transaction } from "./transaction.js";
-import type { Tree, TreeOptions } from "./tree.js";
+import { admit, type Tree, type TreeOptions } from "./tree.js";
 
 const IN_MEMORY = ":memory:";
+
+/** The operations that rewrite parts. */
+const MUTATIONS = ["hard_delete", "vacuum"];
+
+/** Nothing of a throw-away store has to survive a power cut, but its backups do. */
+function unsyncedUnder(root: string, disk: Disk): Disk {
+  const unless =
+    (sync: Disk["sync"]): Disk["sync"] =>
+    async (path) =>
+      path.startsWith(root) ? undefined : sync(path);
+  return { ...disk, sync: unless(disk.sync), syncDir: unless(disk.syncDir) };
+}
 
 export class NativeBackend implements Backend {
   readonly type = "native";
   readonly id: string;
   readonly hash: HashSettings;
   readonly upkeep: Upkeep;
+  readonly workloads: Workloads;
   readonly #merger: Merger;
 
   private constructor(
     readonly tree: Tree,
     readonly location: string,
+    private readonly leaveScheduler: () => void,
   ) {
     this.id = tree.settings.store_id;
     this.hash = { algorithm: tree.settings.hash_algorithm, length: tree.settings.hash_truncation_length };
     this.#merger = new Merger(tree);
     this.upkeep = {
-      optimize: (tables, { signal }) => this.#optimize(tables, signal),
-      check: ({ signal }) => checkTree(tree, signal),
-      repair: ({ signal }) => repairTree(tree, signal),
-      backup: (path, { signal }) => backUp(tree, path, signal),
+      optimize: (tables, call) => this.#optimize(tables, admit(tree, call, tree.options.mergeWorkload)),
+      check: (call) => checkTree(tree, admit(tree, call)),
+      repair: (call) => repairTree(tree, admit(tree, call, tree.options.mutationWorkload)),
+      backup: (path, call) => backUp(tree, path, admit(tree, call)),
     };
+    this.workloads = tree.scheduler;
   }
 
   static async open(path: string, wanted: Wanted, options: TreeOptions, disk: Disk = nodeDisk): Promise<NativeBackend> {
     const temporary = path === IN_MEMORY;
-    // Nothing of a throw-away store has to survive a power cut.
-    const unsynced = { ...disk, sync: async () => undefined, syncDir: async () => undefined };
-    const folder = new Folder(explainingDisk(temporary ? unsynced : disk), temporary ? scratchPath() : resolve(path));
+    const root = temporary ? scratchPath() : resolve(path);
+    const folder = new Folder(explainingDisk(temporary ? unsyncedUnder(root, disk) : disk), root);
     const settings = await openSettings(folder, temporary ? { ...wanted, mode: "w" } : wanted);
+    const leaves = [options.workload, options.mergeWorkload, options.mutationWorkload ?? options.workload];
+    const { scheduler, leave } = Scheduler.join(await realPath(root), options, leaves);
     const activity = new Activity();
     const log = new Log(folder, settings.store_id, activity);
     const limits = { memoryBytes: options.cacheMemoryBytes, diskBytes: options.cacheDiskBytes };
@@ -62,6 +81,7 @@ export class NativeBackend implements Backend {
     );
     const tree: Tree = {
       cache,
+      scheduler,
       folder,
       settings,
       options,
@@ -70,7 +90,11 @@ export class NativeBackend implements Backend {
       checker: new PartChecker(folder, log),
       pins: new Set(),
     };
-    return new NativeBackend(tree, temporary ? IN_MEMORY : folder.root);
+    return new NativeBackend(tree, temporary ? IN_MEMORY : root, leave);
+  }
+
+  requireWorkload(name: string): void {
+    this.tree.scheduler.tree.leaf(name);
   }
 
   async #momentOf(state: State, asOf: AsOf | undefined): Promise<Moment> {
@@ -88,8 +112,10 @@ export class NativeBackend implements Backend {
 
   async snapshot(request: SnapshotRequest): Promise<Snapshot> {
     throwIfAborted(request.signal);
+    const { mutationWorkload } = this.tree.options;
+    const io = admit(this.tree, request, MUTATIONS.includes(request.operation) ? mutationWorkload : undefined);
     const moment = await this.#momentOf(await this.tree.log.refresh(), request.asOf);
-    return new NativeSnapshot(this.tree, moment, request, (base, change) => this.#commit(base, change));
+    return new NativeSnapshot(this.tree, moment, request, io, (base, change) => this.#commit(base, change));
   }
 
   async #commit(base: NativeSnapshot, change: Change): Promise<Committed | undefined> {
@@ -97,7 +123,7 @@ export class NativeBackend implements Backend {
     const repetition = await transaction.repetitionIn(base.state);
     if (repetition) return repetition;
     const tables = change.appends?.map(({ table }) => table) ?? [];
-    for (const table of tables) await this.#merger.makeRoom(table, base.request.signal);
+    for (const table of tables) await this.#merger.makeRoom(table, base.io);
     const committed = await transaction.run();
     if (!committed) return undefined;
     const shrunk = [...(change.drops ?? []), ...(change.erasures ?? []).map(({ table }) => table)];
@@ -106,17 +132,18 @@ export class NativeBackend implements Backend {
     return committed;
   }
 
-  async #optimize(tables: readonly string[] | undefined, signal: AbortSignal | undefined): Promise<OptimizeResult> {
+  async #optimize(tables: readonly string[] | undefined, io: Admission): Promise<OptimizeResult> {
     const countParts = async (): Promise<number> =>
       liveParts(await this.tree.log.refresh()).filter(({ table }) => tables?.includes(table) ?? true).length;
     const partsBefore = await countParts();
-    await this.#merger.mergeAll(tables, signal);
+    await this.#merger.mergeAll(tables, io);
     return { partsBefore, partsAfter: await countParts(), filesRemoved: await cleanUp(this.tree) };
   }
 
   async close(): Promise<void> {
     await this.#merger.hold();
     await this.tree.cache.close();
+    this.leaveScheduler();
     if (this.location === IN_MEMORY) await removeTree(this.tree.folder.root);
   }
 }

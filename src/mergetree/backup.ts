@@ -6,6 +6,8 @@ import { archiveBlock, publishCheckpoint } from "./checkpoint.js";
 import { Folder } from "./folder.js";
 import { type Entry, entryForm, logDamaged, sealLog } from "./format.js";
 import { BLOCK, range, readEntry, wholeBlocks } from "./log-files.js";
+import type { Admission } from "./scheduler/admission.js";
+import { checksumOf } from "./scheduler/checksum.js";
 import { liveParts, type State, total } from "./state.js";
 import { makeFolders, publishSettings } from "./store-file.js";
 import { pinning, type Tree } from "./tree.js";
@@ -30,22 +32,26 @@ async function copyLog({ log }: Tree, state: State, entries: readonly Entry[], t
   await publishCheckpoint(target, state);
 }
 
-async function copyParts(
-  { folder, checker }: Tree,
-  state: State,
-  target: Folder,
-  signal: AbortSignal | undefined,
-): Promise<void> {
+async function copyParts({ folder, checker }: Tree, state: State, target: Folder, io: Admission): Promise<void> {
   const { disk } = folder;
+  // Each part is verified, copied, and verified again.
+  io.expect(
+    3 *
+      total(
+        liveParts(state).map(({ part }) => part),
+        "bytes",
+      ),
+  );
   for (const { table, part } of liveParts(state)) {
-    throwIfAborted(signal);
+    throwIfAborted(io.caller.signal);
     const path = target.part(table, part);
-    await checker.require(table, part, false);
+    await checker.require(table, part, true, io);
     await target.makeDurable(dirname(path));
-    await disk.copy(folder.part(table, part), path, part.modified);
+    await io.writeFile(part.bytes, () =>
+      disk.copy(folder.part(table, part), path, part.modified).then(() => part.bytes),
+    );
     await disk.syncDir(dirname(path));
-    if ((await disk.checksum(path)) === part.sha256) continue;
-    await checker.require(table, part, true);
+    if ((await checksumOf(disk, io, path, part.bytes)) === part.sha256) continue;
     throw new MetaxyError(
       "IO_FAILED",
       `The copy ${path} differs from its original. Check that disk, then back up again.`,
@@ -53,7 +59,7 @@ async function copyParts(
   }
 }
 
-export async function backUp(tree: Tree, path: string, signal: AbortSignal | undefined): Promise<BackupResult> {
+export async function backUp(tree: Tree, path: string, io: Admission): Promise<BackupResult> {
   const { folder } = tree;
   const target = new Folder(folder.disk, resolve(path));
   const fromStore = relative(folder.root, target.root);
@@ -69,7 +75,7 @@ export async function backUp(tree: Tree, path: string, signal: AbortSignal | und
   const { state, entries } = await recentLog(tree);
   await pinning(tree, state, async () => {
     await copyLog(tree, state, entries, target);
-    await copyParts(tree, state, target, signal);
+    await copyParts(tree, state, target, io);
   });
   await publishSettings(target, tree.settings);
   const parts = liveParts(state).map(({ part }) => part);

@@ -6,7 +6,8 @@ import { losingRows } from "./erasure.js";
 import type { Edit, Part } from "./format.js";
 import { overlap, type Ranges, rangesOf } from "./key-range.js";
 import { BLOCK, listLog, range, readArchive, readCheckpoint, readEntry, wholeBlocks } from "./log-files.js";
-import { columnsOf, holdsAll, liveParts, type State } from "./state.js";
+import type { Admission } from "./scheduler/admission.js";
+import { columnsOf, holdsAll, liveParts, type State, total } from "./state.js";
 import { pinning, type Tree } from "./tree.js";
 
 interface Damaged {
@@ -49,12 +50,18 @@ async function logProblems({ folder }: Tree): Promise<StoreProblem[]> {
   return problems;
 }
 
-async function damagedParts(tree: Tree, state: State, signal: AbortSignal | undefined): Promise<Damaged[]> {
+async function damagedParts(tree: Tree, state: State, io: Admission): Promise<Damaged[]> {
   const damaged: Damaged[] = [];
+  io.expect(
+    total(
+      liveParts(state).map(({ part }) => part),
+      "bytes",
+    ),
+  );
   await pinning(tree, state, async () => {
     for (const { table, part } of liveParts(state)) {
-      throwIfAborted(signal);
-      const problem = await tree.checker.problemWith(table, part, true);
+      throwIfAborted(io.caller.signal);
+      const problem = await tree.checker.problemWith(table, part, true, io);
       // A part that was replaced and cleaned up meanwhile is not missing.
       if (problem && holdsAll(await tree.log.refresh().catch(() => state), table, [part]))
         damaged.push({ table, part, problem });
@@ -63,14 +70,14 @@ async function damagedParts(tree: Tree, state: State, signal: AbortSignal | unde
   return damaged;
 }
 
-export async function checkTree(tree: Tree, signal: AbortSignal | undefined): Promise<CheckResult> {
+export async function checkTree(tree: Tree, io: Admission): Promise<CheckResult> {
   const problems = await logProblems(tree);
   const state = await tree.log.refresh().catch((error: unknown) => {
     if (!hasCode(error, "LOG_DAMAGED")) throw error;
     if (problems.length === 0) problems.push({ kind: "damaged_log", file: "log", message: error.message });
     return tree.log.known;
   });
-  problems.push(...(await damagedParts(tree, state, signal)).map(({ problem }) => problem));
+  problems.push(...(await damagedParts(tree, state, io)).map(({ problem }) => problem));
   return { ok: problems.length === 0, commit: state.commit, partsChecked: liveParts(state).length, problems };
 }
 
@@ -89,9 +96,9 @@ function consequence(state: State, { table: name, part }: Damaged): string {
   return `Its rows, from commits ${part.first_commit} to ${part.last_commit}, are no longer in the store.${older}`;
 }
 
-export async function repairTree(tree: Tree, signal: AbortSignal | undefined): Promise<RepairResult> {
+export async function repairTree(tree: Tree, io: Admission): Promise<RepairResult> {
   const { folder, log } = tree;
-  let damaged = await damagedParts(tree, await log.refresh(), signal);
+  let damaged = await damagedParts(tree, await log.refresh(), io);
   await log.append(async (state) => {
     damaged = damaged.filter(({ table, part }) => holdsAll(state, table, [part]));
     const edits = damaged.map(

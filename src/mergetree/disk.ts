@@ -17,6 +17,8 @@ export interface Disk {
   status(path: string): Promise<FileStatus | undefined>;
   /** The SHA-256 of a file, in hex. */
   checksum(path: string): Promise<string | undefined>;
+  /** Reads part of a file, piece by piece. Resolves to false if the file is absent. */
+  readRange(path: string, offset: number, length: number, take?: (piece: Uint8Array) => unknown): Promise<boolean>;
   /** Creates a new file and syncs its bytes. */
   create(path: string, bytes: Uint8Array): Promise<void>;
   /** Creates a copy with the given time of modification, and syncs its bytes. */
@@ -30,6 +32,8 @@ export interface Disk {
   /** Removes a file, if it exists. */
   remove(path: string): Promise<void>;
 }
+
+const PIECE_BYTES = 2 ** 20;
 
 const codeOf = (error: unknown): string => (error instanceof Error && "code" in error ? String(error.code) : "");
 
@@ -62,8 +66,27 @@ async function syncing(path: string, flags: string, change?: (file: fs.FileHandl
 
 async function sha256(path: string): Promise<string> {
   const hash = createHash("sha256");
-  for await (const chunk of createReadStream(path, { highWaterMark: 2 ** 20 })) hash.update(chunk);
+  for await (const chunk of createReadStream(path, { highWaterMark: PIECE_BYTES })) hash.update(chunk);
   return hash.digest("hex");
+}
+
+async function readRange(
+  path: string,
+  offset: number,
+  length: number,
+  take?: (piece: Uint8Array) => unknown,
+): Promise<true> {
+  const file = await fs.open(path);
+  try {
+    const buffer = Buffer.allocUnsafe(Math.min(length, PIECE_BYTES));
+    for (let done = 0, read = 1; done < length && read > 0; done += read) {
+      ({ bytesRead: read } = await file.read(buffer, 0, Math.min(buffer.length, length - done), offset + done));
+      take?.(buffer.subarray(0, read));
+    }
+    return true;
+  } finally {
+    await file.close();
+  }
 }
 
 const ABSENT = ["ENOENT", "ENOTDIR"];
@@ -76,6 +99,7 @@ export const nodeDisk: Disk = {
     return found && { bytes: found.size, modified: Math.round(found.mtimeMs) };
   },
   checksum: (path) => unless(ABSENT, sha256(path), undefined),
+  readRange: (...range) => unless(ABSENT, readRange(...range), false),
   create: (path, bytes) => syncing(path, "wx", (file) => file.writeFile(bytes)),
   async copy(from, to, modified) {
     await fs.copyFile(from, to, constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE);
@@ -94,6 +118,7 @@ export const nodeDisk: Disk = {
   remove: (path) => unless(ABSENT, fs.unlink(path), undefined),
 };
 
+export const realPath = (path: string): Promise<string> => fs.realpath(path).catch(() => path);
 export const removeTree = (path: string): Promise<void> => fs.rm(path, { recursive: true, force: true });
 
 const UNSUPPORTED: Partial<Record<keyof Disk, readonly [feature: string, ...codes: string[]]>> = {
@@ -122,6 +147,7 @@ export function explainingDisk(disk: Disk): Disk {
     list: (path) => explained("list", path, disk.list(path)),
     status: (path) => explained("status", path, disk.status(path)),
     checksum: (path) => explained("checksum", path, disk.checksum(path)),
+    readRange: (path, ...range) => explained("readRange", path, disk.readRange(path, ...range)),
     create: (path, bytes) => explained("create", path, disk.create(path, bytes)),
     copy: (from, to, modified) => explained("copy", to, disk.copy(from, to, modified)),
     sync: (path) => explained("sync", path, disk.sync(path)),

@@ -51,10 +51,10 @@ export class PendingErasure {
     const table = state.tables.get(this.erasure.table);
     for (const part of this.#touched(state)) {
       if (!table || this.#replacements.has(part.name)) continue;
-      await this.tree.checker.require(table.name, part, true);
+      await this.tree.checker.require(table.name, part, true, writer.io);
       const file = fileOf(this.tree, table, part);
       const kept = match("anti", partRows(file, file.layout, { latest: false }), this.erasure.rows, [COMMIT, POSITION]);
-      const written = await writer.writeAgain(table.name, kept, keysOf(part), part.superseded === 0);
+      const written = await writer.writeAgain(table.name, kept, keysOf(part), part.superseded === 0, part.bytes);
       const { level, first_commit, last_commit } = part;
       const replacement = written && { ...written, part: { ...written.part, level, first_commit, last_commit } };
       if (replacement) staged.push(replacement);

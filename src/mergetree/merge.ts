@@ -9,6 +9,7 @@ import type { Part, Table } from "./format.js";
 import { overlap, rangesOf } from "./key-range.js";
 import { partRows } from "./part-rows.js";
 import { type Copy, PartWriter, requireRows, type Staged } from "./part-writer.js";
+import type { Admission, Caller } from "./scheduler/admission.js";
 import { adding, staging, wasSwept } from "./staging.js";
 import { columnsOf, holdsAll, keysOf, type State, total } from "./state.js";
 import { fileOf, pinning, type Tree } from "./tree.js";
@@ -17,15 +18,14 @@ export interface MergeJob {
   readonly state: State;
   readonly table: Table;
   readonly parts: readonly Part[];
-  /** Nobody waits for it, so it must not keep the process alive. */
-  readonly background: boolean;
-  readonly signal: AbortSignal | undefined;
+  /** If its caller is in the background, the merge must not keep the process alive. */
+  readonly io: Admission;
 }
 
 // DuckDB's memory limit is per instance. This one spills early, and leaves most cores to queries.
 const mergeDatabase = new Database({ memory_limit: "400MB", threads: "2" });
 
-function copying({ background, signal }: MergeJob): Copy {
+function copying({ background, signal }: Caller): Copy {
   const on =
     (engine: Database): Copy =>
     (statement) =>
@@ -47,19 +47,22 @@ function hasDistinctKeys({ table, parts }: MergeJob): boolean {
 
 async function writeMerged(tree: Tree, job: MergeJob): Promise<Staged> {
   const { table, parts } = job;
+  job.io.expect(2 * total(parts, "bytes"));
   // A new checksum must not vouch for damaged rows.
   for (const part of parts) {
     // Reading files keeps a process alive, so one that has nothing else to do ends here.
-    if (job.background) await sleep(0, undefined, { ref: false });
-    throwIfAborted(job.signal);
-    await tree.checker.require(table.name, part, true);
+    if (job.io.caller.background) await sleep(0, undefined, { ref: false });
+    throwIfAborted(job.io.caller.signal);
+    await tree.checker.require(table.name, part, true, job.io);
   }
   const rows = union(
     parts.map((part) => fileOf(tree, table, part)).map((file) => partRows(file, file.layout, { latest: false })),
   );
   const [first, last] = [present(parts[0]), present(parts.at(-1))];
-  const writer = new PartWriter(tree.folder, job.signal, copying(job));
-  const merged = present(await writer.writeAgain(table.name, rows, keysOf(first), hasDistinctKeys(job)));
+  const writer = new PartWriter(tree.folder, job.io, copying(job.io.caller));
+  const merged = present(
+    await writer.writeAgain(table.name, rows, keysOf(first), hasDistinctKeys(job), total(parts, "bytes")),
+  );
   const level = Math.max(...parts.map((part) => part.level)) + 1;
   return {
     ...merged,
@@ -74,7 +77,7 @@ async function mergeAndCommit(tree: Tree, job: MergeJob, staged: Staged[]): Prom
   requireRows(tree.folder.part(name, merged.part), merged.part.rows, total(job.parts, "rows"));
   const commit = await tree.log.append(async (state) => {
     if (!holdsAll(state, name, job.parts) || (await wasSwept(tree, staged, job.state.commit, state))) return undefined;
-    throwIfAborted(job.signal);
+    throwIfAborted(job.io.caller.signal);
     const removed = job.parts.map((part) => part.name);
     return { operation: "merge", edits: [{ table: name, removed, ...adding(state.tables.get(name), staged) }] };
   });
@@ -88,7 +91,7 @@ async function mergeAndCommit(tree: Tree, job: MergeJob, staged: Staged[]): Prom
 /** Does nothing if another process replaces one of the parts first. */
 export async function merge(tree: Tree, job: MergeJob): Promise<void> {
   const { activity } = tree;
-  const { table, parts, background } = job;
+  const { table, parts } = job;
   const record: MergeRecord = {
     started: new Date(),
     table: table.name,
@@ -96,7 +99,7 @@ export async function merge(tree: Tree, job: MergeJob): Promise<void> {
     parts: parts.length,
     rows: total(parts, "rows"),
     bytes: total(parts, "bytes"),
-    background,
+    background: job.io.caller.background ?? false,
     state: "running",
   };
   activity.recordMerge(record);

@@ -3,10 +3,11 @@ import { hasCode, MetaxyError, throwIfAborted } from "../model/errors.js";
 import { show } from "../model/text.js";
 import { cleanUp } from "./clean-up.js";
 import type { Part } from "./format.js";
-import { type MergeJob, merge } from "./merge.js";
+import { merge } from "./merge.js";
 import { runsOf, selectMerge, WIDEST_MERGE } from "./merge-selector.js";
+import type { Admission } from "./scheduler/admission.js";
 import { partitionsOf, type State } from "./state.js";
-import type { Tree } from "./tree.js";
+import { admit, type Tree } from "./tree.js";
 
 const PAUSE_AFTER_FAILURE_MS = 5000;
 const CLEAN_UPS_PER_GRACE_PERIOD = 4;
@@ -27,18 +28,13 @@ export class Merger {
   readonly #isAvailable = (part: Part): boolean => !this.#merging.has(part.name) && !this.#damaged.has(part.name);
 
   /** Runs the first merge that `choose` finds in the table. Resolves to whether there was one. */
-  async #mergeOnce(
-    state: State,
-    name: string,
-    choose: Choose,
-    how: Pick<MergeJob, "background" | "signal">,
-  ): Promise<boolean> {
+  async #mergeOnce(state: State, name: string, choose: Choose, io: Admission): Promise<boolean> {
     const table = state.tables.get(name);
     const parts = [...partitionsOf(table).values()].map(choose).find(Boolean);
     if (!table || !parts) return false;
     for (const part of parts) this.#merging.add(part.name);
     try {
-      await merge(this.tree, { state, table, parts, ...how });
+      await merge(this.tree, { state, table, parts, io });
       return true;
     } catch (error) {
       // A damaged part stays out of later merges, so that the others can go on.
@@ -72,7 +68,8 @@ export class Merger {
         // Before the merge, whose end a short-lived process does not see.
         await this.#cleanUpIfDue();
         throwIfAborted(signal);
-        if (await this.#mergeOnce(log.known, table, choose, { background: true, signal })) this.#changed.add(table);
+        const io = admit(this.tree, { background: true, signal }, this.tree.options.mergeWorkload);
+        if (await this.#mergeOnce(log.known, table, choose, io)) this.#changed.add(table);
       }
     } catch (error) {
       // The merge has recorded its failure, and a write reports it if parts pile up.
@@ -91,7 +88,7 @@ export class Merger {
   }
 
   /** Makes a writer pay for merges that are overdue, which is what keeps short-lived writers from piling up parts. */
-  async makeRoom(table: string, signal: AbortSignal | undefined): Promise<void> {
+  async makeRoom(table: string, io: Admission): Promise<void> {
     const { log, options, activity } = this.tree;
     const most = (): number =>
       Math.max(0, ...[...partitionsOf(log.known.tables.get(table)).values()].map(({ length }) => length));
@@ -102,9 +99,7 @@ export class Merger {
           ? undefined
           : (selectMerge(parts, this.#isAvailable, false) ?? selectMerge(parts, this.#isAvailable, true));
       // A failed merge is recorded, and is no reason to lose the write.
-      await this.#mergeOnce(log.known, table, choose, { background: false, signal }).catch(() =>
-        throwIfAborted(signal),
-      );
+      await this.#mergeOnce(log.known, table, choose, io).catch(() => throwIfAborted(io.caller.signal));
     }
     if (most() < options.partsToRefuseWrite) return;
     activity.count("refused_writes");
@@ -117,7 +112,7 @@ export class Merger {
   }
 
   /** Merges the parts that exist now into one per feature version. */
-  async mergeAll(tables: readonly string[] | undefined, signal: AbortSignal | undefined): Promise<void> {
+  async mergeAll(tables: readonly string[] | undefined, io: Admission): Promise<void> {
     const { log } = this.tree;
     await this.hold();
     // They may have been restored since.
@@ -131,8 +126,7 @@ export class Merger {
           : run;
       };
       for (const table of tables ?? all.keys()) {
-        while (await this.#mergeOnce(await log.refresh(), table, choose, { background: false, signal }))
-          throwIfAborted(signal);
+        while (await this.#mergeOnce(await log.refresh(), table, choose, io)) throwIfAborted(io.caller.signal);
       }
     } catch (error) {
       // On a full disk, this is what makes room for the next try.

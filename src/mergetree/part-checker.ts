@@ -5,6 +5,8 @@ import type { StoreProblem } from "../store/upkeep.js";
 import type { Folder } from "./folder.js";
 import type { Part } from "./format.js";
 import type { Log } from "./log.js";
+import type { Admission } from "./scheduler/admission.js";
+import { checksumOf } from "./scheduler/checksum.js";
 import { holdsAll } from "./state.js";
 
 /** Hashing a part this small costs about as much as opening it. */
@@ -27,7 +29,7 @@ export class PartChecker {
   }
 
   /** Unless `thorough`, a small file is hashed once, and a large one of the recorded size and time not at all. */
-  async problemWith(table: string, part: Part, thorough: boolean): Promise<StoreProblem | undefined> {
+  async problemWith(table: string, part: Part, thorough: boolean, io: Admission): Promise<StoreProblem | undefined> {
     const { folder } = this;
     const path = folder.part(table, part);
     const problem = (kind: StoreProblem["kind"], fault: string): StoreProblem => {
@@ -46,14 +48,14 @@ export class PartChecker {
       return problem("damaged_part", `has ${status.bytes} bytes instead of ${part.bytes}`);
     const trusted = this.#verified.get(part.name) ?? (part.bytes > ALWAYS_HASHED_BYTES ? part.modified : undefined);
     if (!thorough && status.modified === trusted) return undefined;
-    const checksum = await folder.disk.checksum(path);
+    const checksum = await checksumOf(folder.disk, io, path, part.bytes);
     if (checksum === undefined) return problem("missing_part", "is missing");
     this.#remember(part, checksum === part.sha256 ? status.modified : DAMAGED);
     return checksum === part.sha256 ? undefined : problem("damaged_part", "does not match its checksum");
   }
 
-  async require(table: string, part: Part, thorough: boolean): Promise<void> {
-    const problem = await this.problemWith(table, part, thorough);
+  async require(table: string, part: Part, thorough: boolean, io: Admission): Promise<void> {
+    const problem = await this.problemWith(table, part, thorough, io);
     if (!problem) return;
     if (!holdsAll(await this.log.refresh(), table, [part])) {
       throw new MetaxyError(

@@ -15,6 +15,7 @@ import type { Folder } from "./folder.js";
 import { type Layout, type Part, SAFE_NAME, sha256 } from "./format.js";
 import { hasRange, storedRange } from "./key-range.js";
 import { PART_COLUMNS, SUPERSEDED } from "./part-rows.js";
+import type { Admission } from "./scheduler/admission.js";
 
 /** A part that is on disk but in no commit yet. */
 export interface Staged {
@@ -29,6 +30,8 @@ type Contents = Pick<Part, "feature_version" | "rows" | "superseded" | "keys">;
 /** Small enough that a read by ID touches little, large enough to scan at full speed. */
 const ROW_GROUP_ROWS = 65_536;
 const BULKY_ROW_GROUP_ROWS = 4096;
+/** For estimates, which are settled once the file is written. */
+const USUAL_VALUE_BYTES = 4;
 
 const isBulky = (type: DataType): boolean =>
   type.kind === "struct"
@@ -88,15 +91,15 @@ export function requireRows(path: string, found: number, expected: number): void
 export class PartWriter {
   constructor(
     private readonly folder: Folder,
-    private readonly signal: AbortSignal | undefined,
-    private readonly copy: Copy = (statement) => database.execute(statement, signal),
+    readonly io: Admission,
+    private readonly copy: Copy = (statement) => database.execute(statement, io.caller.signal),
   ) {}
 
   /** One part per feature version among the rows, added to `staged` as soon as it exists. */
   async writeFresh({ table, keys, rows }: Append, staged: Staged[]): Promise<void> {
     const distinctKeys = call("count_distinct", INTEGER, ...keys.map((name) => column(rows, name)));
     const versions = await contentsOf(
-      embeddedExecutor(this.signal),
+      embeddedExecutor(this.io.caller.signal),
       rows,
       keys,
       call("-", INTEGER, countRows(), distinctKeys),
@@ -111,21 +114,36 @@ export class PartWriter {
       const plain = conform(own, [...storedColumns(rows), ...PART_COLUMNS]);
       const marked = contents.superseded > 0 ? withSuperseded(plain, keys, integer(0)) : plain;
       const ordered = sort(marked, contents.superseded > 0 ? [...keys, POSITION] : keys);
-      staged.push(present(await this.#write(table, ordered, async () => contents)));
+      staged.push(
+        present(
+          await this.#write(
+            table,
+            ordered,
+            contents.rows * rows.columns.length * USUAL_VALUE_BYTES,
+            async () => contents,
+          ),
+        ),
+      );
     }
   }
 
   /** One part of rows that have their `COMMIT` and `POSITION`, unless there are none. */
-  writeAgain(table: string, rows: Plan, keys: readonly string[], distinct: boolean): Promise<Staged | undefined> {
+  writeAgain(
+    table: string,
+    rows: Plan,
+    keys: readonly string[],
+    distinct: boolean,
+    bytes: number,
+  ): Promise<Staged | undefined> {
     const plain = conform(rows, [...storedColumns(rows), ...PART_COLUMNS]);
     const ordered = distinct
       ? sort(plain, keys)
       : sort(withSuperseded(plain, keys, column(plain, COMMIT)), [...keys, COMMIT, POSITION]);
-    return this.#write(table, ordered, async (path) => {
+    return this.#write(table, ordered, bytes, async (path) => {
       const written: Plan = { kind: "files", paths: [path], columns: plain.columns };
       return (
         await contentsOf(
-          embeddedExecutor(this.signal),
+          embeddedExecutor(this.io.caller.signal),
           written,
           keys,
           call("count", INTEGER, column(written, SUPERSEDED)),
@@ -135,6 +153,25 @@ export class PartWriter {
   }
 
   async #write(
+    table: string,
+    rows: Plan,
+    estimate: number,
+    describe: (path: string) => Promise<Contents | undefined>,
+  ): Promise<Staged | undefined> {
+    let staged: Staged | undefined;
+    try {
+      await this.io.writeFile(estimate, async () => {
+        staged = await this.#stage(table, rows, describe);
+        return staged?.part.bytes ?? 0;
+      });
+      return staged;
+    } catch (error) {
+      if (staged) await this.folder.discard(this.folder.part(table, staged.part));
+      throw error;
+    }
+  }
+
+  async #stage(
     table: string,
     rows: Plan,
     describe: (path: string) => Promise<Contents | undefined>,

@@ -1,4 +1,3 @@
-import { type Executor, embeddedExecutor } from "../engine/executor.js";
 import type { Relation } from "../engine/relation.js";
 import type { Chunk } from "../engine/vectors.js";
 import type { ScanReport } from "../frame/frame.js";
@@ -23,6 +22,8 @@ import type { SystemTable } from "../store/query/system-table.js";
 import type { Horizon, Part, Table } from "./format.js";
 import { partInfos } from "./part-infos.js";
 import { planScan } from "./scan.js";
+import type { Admission } from "./scheduler/admission.js";
+import { ScheduledExecutor } from "./scheduler/scheduled-executor.js";
 import { keysOf, partitionsOf, type State, total } from "./state.js";
 import { systemTablesOf } from "./system/tables.js";
 import { fileOf, type Tree } from "./tree.js";
@@ -45,7 +46,7 @@ export class NativeSnapshot implements Snapshot {
   readonly cache: DerivedCache;
   readonly #cacheUses: string[] = [];
   readonly #started = Date.now();
-  readonly #engine: Executor;
+  readonly #engine: ScheduledExecutor;
   readonly #chosen = new Map<Part, { readonly table: string; checked?: Promise<void> }>();
   #failure: unknown;
 
@@ -53,13 +54,14 @@ export class NativeSnapshot implements Snapshot {
     readonly tree: Tree,
     moment: Moment,
     readonly request: SnapshotRequest,
+    readonly io: Admission,
     private readonly commitChange: (base: NativeSnapshot, change: Change) => Promise<Committed | undefined>,
   ) {
     this.state = moment.state;
     this.commit = moment.commit;
     this.time = new Date(moment.time);
-    this.#engine = embeddedExecutor(request.signal);
-    this.cache = tree.cache.using(this.#engine);
+    this.#engine = new ScheduledExecutor(io, tree.folder.disk);
+    this.cache = tree.cache.using(io);
     tree.pins.add(this);
   }
 
@@ -69,6 +71,7 @@ export class NativeSnapshot implements Snapshot {
       this.tree,
       { state, commit: state.commit, time: state.time },
       this.request,
+      this.io,
       this.commitChange,
     );
   }
@@ -133,6 +136,7 @@ export class NativeSnapshot implements Snapshot {
       { ...request, until: Math.min(request.until ?? this.commit, this.commit) },
       files,
     );
+    for (const file of chosen) this.#engine.introduce(file);
     const parts = chosen.map(({ part }) => part);
     for (const part of parts) if (!this.#chosen.has(part)) this.#chosen.set(part, { table: request.table });
     this.scans.push({
@@ -168,7 +172,7 @@ export class NativeSnapshot implements Snapshot {
     if (isEmpty(plan)) return;
     await Promise.all(
       [...this.#chosen].map(([part, use]) => {
-        use.checked ??= this.tree.checker.require(use.table, part, false);
+        use.checked ??= this.tree.checker.require(use.table, part, false, this.io);
         return use.checked;
       }),
     );
@@ -178,7 +182,7 @@ export class NativeSnapshot implements Snapshot {
   async #diagnose(error: unknown): Promise<never> {
     this.#failure = error;
     if (hasCode(error, "QUERY_FAILED", "IO_FAILED")) {
-      for (const [part, { table }] of this.#chosen) await this.tree.checker.require(table, part, true);
+      for (const [part, { table }] of this.#chosen) await this.tree.checker.require(table, part, true, this.io);
     }
     throw error;
   }
@@ -233,6 +237,7 @@ export class NativeSnapshot implements Snapshot {
       durationMs: Date.now() - this.#started,
       operation: this.request.operation,
       subject: this.request.subject,
+      workload: this.io.caller.workload,
       commit: this.commit,
       partsRead: parts.length,
       rowsRead: total(parts, "rows"),

@@ -69,7 +69,7 @@ export class Transaction {
     const { tree, request } = this.base;
     const { log } = tree;
     const since = log.known.commit;
-    const writer = new PartWriter(tree.folder, request.signal);
+    const writer = new PartWriter(tree.folder, this.base.io);
     for (const append of this.change.appends ?? []) {
       const before = staged.length;
       await writer.writeFresh(append, staged);

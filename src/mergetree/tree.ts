@@ -6,15 +6,21 @@ import type { Part, Settings, Table } from "./format.js";
 import type { Log } from "./log.js";
 import type { PartChecker } from "./part-checker.js";
 import type { PartFile } from "./part-rows.js";
+import { Admission, type Caller } from "./scheduler/admission.js";
+import type { Scheduler, Sharing } from "./scheduler/scheduler.js";
 import { layoutOf, type State } from "./state.js";
 
-export interface TreeOptions {
+export interface TreeOptions extends Sharing {
   readonly backgroundMerges: boolean;
   readonly partsToDelayWrite: number;
   readonly partsToRefuseWrite: number;
   readonly gracePeriodMs: number;
   readonly cacheMemoryBytes: number;
   readonly cacheDiskBytes: number;
+  readonly workload: string;
+  readonly mergeWorkload: string;
+  readonly mutationWorkload?: string | undefined;
+  readonly sliceBytes: number;
 }
 
 export interface Tree {
@@ -25,8 +31,14 @@ export interface Tree {
   readonly checker: PartChecker;
   readonly activity: Activity;
   readonly cache: TieredCache;
+  readonly scheduler: Scheduler;
   /** The states that this process is reading. Clean-up leaves their parts alone. */
   readonly pins: Set<{ readonly state: State }>;
+}
+
+/** A call's way through the scheduler, under the workload that it names or else the given one. */
+export function admit({ scheduler, options }: Tree, caller: Partial<Caller>, otherwise = options.workload): Admission {
+  return new Admission(scheduler, options.sliceBytes, { ...caller, workload: caller.workload ?? otherwise });
 }
 
 export function fileOf({ folder }: Tree, table: Table, part: Part): PartFile {

@@ -8,6 +8,7 @@ import {
   DATA_VERSION_BY_FIELD,
   DELETED_AT,
   FEATURE_VERSION,
+  HELPER_PREFIX,
   isByFieldColumn,
   isSystemColumn,
   MATERIALIZATION_ID,
@@ -25,6 +26,7 @@ import {
   coalesce,
   compare,
   type Expr,
+  FALSE,
   field,
   type HashSettings,
   isNull,
@@ -34,7 +36,7 @@ import {
   struct,
   text,
 } from "./expr.js";
-import { column, extend, hasColumn, keep, type Named, type Plan, project } from "./plan.js";
+import { column, extend, hasColumn, keep, type Named, type Plan, project, without } from "./plan.js";
 import { sampleHash, structKeysOf } from "./recipe.js";
 
 /** Something that no row may have. */
@@ -44,6 +46,8 @@ export interface Fault {
   readonly problem: string;
   readonly code?: ErrorCode;
 }
+
+const LEFTOVER = `${HELPER_PREFIX}leftover`;
 
 const given = (rows: Plan, name: string): Expr => (hasColumn(rows, name) ? column(rows, name) : literal(null, NULL));
 
@@ -111,12 +115,35 @@ function versionsIn(rows: Plan, name: string, spec: FeatureSpec): Expr {
   return struct(keys.map((key) => [key, cast(field(versions, key), TEXT)]));
 }
 
+function differIn(spec: FeatureSpec, left: Expr, right: Expr): Expr {
+  return or(structKeysOf(spec).map((key) => compare("differs", field(left, key), field(right, key))));
+}
+
+/**
+ * A stored row that is given new field versions still carries its three other version columns. Kept, they would hide the
+ * change from everything downstream. They give themselves away: the provenance is the hash of the old data versions.
+ */
+function withoutLeftovers(rows: Plan, spec: FeatureSpec, hash: HashSettings): Plan {
+  const [provenance, data] = [given(rows, PROVENANCE), given(rows, DATA_VERSION_BY_FIELD)];
+  if (provenance.type.kind === "null" || data.type.kind === "null") return rows;
+  const differs = differIn(spec, versionsIn(rows, DATA_VERSION_BY_FIELD, spec), column(rows, PROVENANCE_BY_FIELD));
+  const marked = extend(rows, [
+    [LEFTOVER, choose(differs, compare("=", provenance, sampleHash(spec, data, hash)), FALSE)],
+  ]);
+  const cleared = [PROVENANCE, DATA_VERSION, DATA_VERSION_BY_FIELD].map((name): Named => {
+    const value = given(rows, name);
+    return [name, choose(column(marked, LEFTOVER), literal(null, value.type), value)];
+  });
+  return without(extend(marked, cleared), [LEFTOVER]);
+}
+
 /** Fills the four version columns. A given provenance is kept only if `trusted`. */
-export function withVersions(rows: Plan, spec: FeatureSpec, hash: HashSettings, trusted: boolean): Plan {
-  const typed = extend(rows, [[PROVENANCE_BY_FIELD, versionsIn(rows, PROVENANCE_BY_FIELD, spec)]]);
-  const byField = column(typed, PROVENANCE_BY_FIELD);
+export function withVersions(source: Plan, spec: FeatureSpec, hash: HashSettings, trusted: boolean): Plan {
+  const typed = extend(source, [[PROVENANCE_BY_FIELD, versionsIn(source, PROVENANCE_BY_FIELD, spec)]]);
+  const rows = withoutLeftovers(typed, spec, hash);
+  const byField = column(rows, PROVENANCE_BY_FIELD);
   const computed = sampleHash(spec, byField, hash);
-  const hashed = extend(typed, [[PROVENANCE, trusted ? coalesce(given(rows, PROVENANCE), computed) : computed]]);
+  const hashed = extend(rows, [[PROVENANCE, trusted ? coalesce(given(rows, PROVENANCE), computed) : computed]]);
   const provenance = column(hashed, PROVENANCE);
   const ownVersions = given(rows, DATA_VERSION_BY_FIELD);
   if (ownVersions.type.kind === "null") {
@@ -128,12 +155,9 @@ export function withVersions(rows: Plan, spec: FeatureSpec, hash: HashSettings, 
   const data = choose(isNull(ownVersions), byField, versionsIn(rows, DATA_VERSION_BY_FIELD, spec));
   const filled = extend(hashed, [[DATA_VERSION_BY_FIELD, data]]);
   const dataByField = column(filled, DATA_VERSION_BY_FIELD);
-  const overridden = or(
-    structKeysOf(spec).map((key) => compare("differs", field(dataByField, key), field(byField, key))),
-  );
   const version = coalesce(given(rows, DATA_VERSION), provenance);
   // A version that still equals the provenance was copied along, not chosen.
-  const outdated = and([overridden, compare("=", version, provenance)]);
+  const outdated = and([differIn(spec, dataByField, byField), compare("=", version, provenance)]);
   return extend(filled, [[DATA_VERSION, choose(outdated, sampleHash(spec, dataByField, hash), version)]]);
 }
 

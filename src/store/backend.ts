@@ -8,6 +8,7 @@ import type { Plan } from "../plan/plan.js";
 import type { CacheKind, DerivedCache } from "./derived-cache.js";
 import type { SystemTable } from "./query/system-table.js";
 import type { Upkeep } from "./upkeep.js";
+import type { Workloads } from "./workload.js";
 
 /** A commit number, or a time, which stands for the last commit made by then. */
 export type AsOf = number | Date;
@@ -158,6 +159,9 @@ export interface Backend {
   readonly location: string;
   readonly hash: HashSettings;
   readonly upkeep: Upkeep;
+  readonly workloads: Workloads;
+  /** Throws unless calls can run under it. */
+  requireWorkload(name: string): void;
   snapshot(request: SnapshotRequest): Promise<Snapshot>;
   close(): Promise<void>;
 }

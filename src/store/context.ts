@@ -1,8 +1,10 @@
-/** An open store's settings and lifetime, shared by every handle to it. */
+/** An open store's settings and lifetime, as one handle to it sees them. */
+import type { CallOptions } from "../frame/call-options.js";
 import { MetaxyError } from "../model/errors.js";
 import { FeatureGraph } from "../model/graph.js";
 import type { OnSchemaChange } from "../plan/schema-change.js";
 import type { Backend } from "./backend.js";
+import { Lifetime } from "./lifetime.js";
 import type { QueryCacheSettings } from "./query/options.js";
 import { RunCounts } from "./query/result-cache.js";
 import type { View } from "./query/views.js";
@@ -19,16 +21,24 @@ export interface StoreSettings {
 }
 
 export class StoreContext {
-  readonly views = new Map<string, View>();
-  readonly queryRuns = new RunCounts();
-  readonly #running = new Set<Promise<unknown>>();
-  readonly #onClose = new Set<() => void>();
-  #closing: Promise<void> | undefined;
-
   constructor(
     readonly backend: Backend,
     readonly settings: StoreSettings,
+    readonly lifetime = new Lifetime(backend),
+    readonly views = new Map<string, View>(),
+    readonly queryRuns = new RunCounts(),
+    private readonly workload?: string,
   ) {}
+
+  /** The same store, with another workload for the calls that name none. */
+  under(workload: string): StoreContext {
+    this.backend.requireWorkload(workload);
+    return new StoreContext(this.backend, this.settings, this.lifetime, this.views, this.queryRuns, workload);
+  }
+
+  scheduled<Call extends CallOptions>(call: Call): Call {
+    return { ...call, workload: call.workload ?? this.workload };
+  }
 
   get display(): string {
     return `the ${this.backend.type} store at ${this.backend.location}`;
@@ -52,7 +62,8 @@ export class StoreContext {
   }
 
   requireOpen(): void {
-    if (this.#closing) throw new MetaxyError("CLOSED", `Cannot use ${this.display}: it is closed. Open it again.`);
+    if (!this.lifetime.isOpen)
+      throw new MetaxyError("CLOSED", `Cannot use ${this.display}: it is closed. Open it again.`);
   }
 
   requireWritable(): void {
@@ -61,29 +72,14 @@ export class StoreContext {
     throw new MetaxyError("READ_ONLY", `Cannot change ${this.display}: it is open for reading. Open it with mode "w".`);
   }
 
+  /** Returns a function that withdraws the request. */
+  onClose(free: () => void): () => void {
+    return this.lifetime.onClose(free);
+  }
+
   /** Runs a call that `close` waits for. */
   async track<T>(work: () => Promise<T>): Promise<T> {
     this.requireOpen();
-    const running = work();
-    this.#running.add(running);
-    try {
-      return await running;
-    } finally {
-      this.#running.delete(running);
-    }
-  }
-
-  /** Returns a function that withdraws the request. */
-  onClose(free: () => void): () => void {
-    this.#onClose.add(free);
-    return () => this.#onClose.delete(free);
-  }
-
-  close(): Promise<void> {
-    this.#closing ??= Promise.allSettled(this.#running).then(() => {
-      for (const free of this.#onClose) free();
-      return this.backend.close();
-    });
-    return this.#closing;
+    return this.lifetime.track(work());
   }
 }

@@ -38,6 +38,7 @@ import { inputProgress, resolveUpdate } from "./resolve.js";
 import type { ResolveOptions } from "./resolve-options.js";
 import type { BackupResult, CheckResult, OptimizeResult, RepairResult } from "./upkeep.js";
 import { type VacuumOptions, type VacuumResult, vacuum } from "./vacuum.js";
+import type { Workloads } from "./workload.js";
 import { type WriteMultiOptions, type WriteOptions, type WriteResult, write, writeMulti } from "./write.js";
 
 /** Rows by feature key, or in a `Map` by feature. */
@@ -97,6 +98,20 @@ export class MetadataStore implements AsyncDisposable {
 
   get hashAlgorithm(): HashAlgorithm {
     return this.context.backend.hash.algorithm;
+  }
+
+  /** The workloads of this store's path, which every handle to it in this process shares. */
+  get workloads(): Workloads {
+    return this.context.backend.workloads;
+  }
+
+  /** The same store, whose calls run under another workload. Closing either closes both. */
+  withWorkload(name: string): MetadataStore {
+    return new MetadataStore(this.context.under(check(z.string(), name, "workload name")));
+  }
+
+  #call(settings: CallOptions | undefined): CallOptions {
+    return this.context.scheduled(checkCallOptions(settings));
   }
 
   /** Appends rows in one commit. If any row is refused, none is written. Zero rows create the feature. */
@@ -192,7 +207,7 @@ export class MetadataStore implements AsyncDisposable {
     settings?: CallOptions,
   ): Promise<Frame<UntypedRow & VersionColumns<F>>>;
   computeProvenance(feature: FeatureRef, rows: Rows<object>, settings?: CallOptions): Promise<unknown> {
-    return this.context.track(async () => computeProvenance(this.context, feature, rows, checkCallOptions(settings)));
+    return this.context.track(async () => computeProvenance(this.context, feature, rows, this.#call(settings)));
   }
 
   /** Deletes from this feature only. Downstream rows become orphaned. */
@@ -202,7 +217,7 @@ export class MetadataStore implements AsyncDisposable {
 
   /** Removes a feature's table, with all its versions and history. */
   dropFeatureMetadata(feature: FeatureRef, settings?: CallOptions): Promise<void> {
-    return this.context.track(async () => dropFeature(this.context, feature, checkCallOptions(settings)));
+    return this.context.track(async () => dropFeature(this.context, feature, this.#call(settings)));
   }
 
   /** Whether the feature was ever written, even with zero rows. */
@@ -239,34 +254,34 @@ export class MetadataStore implements AsyncDisposable {
       const tables = features?.map((feature) => this.graph.get(feature).spec.tableName);
       return this.context.backend.upkeep.optimize(
         tables && [...tables, ...tables.map(doneTableName)],
-        callOptionsIn(call),
+        this.#call(callOptionsIn(call)),
       );
     });
   }
 
   /** Verifies the log and every part's checksum. */
   check(settings?: CallOptions): Promise<CheckResult> {
-    return this.context.track(async () => this.context.backend.upkeep.check(checkCallOptions(settings)));
+    return this.context.track(async () => this.context.backend.upkeep.check(this.#call(settings)));
   }
 
   /** Takes damaged and missing parts out of the store, so that the rest can be read. Their rows are no longer in it. */
   repair(settings?: CallOptions): Promise<RepairResult> {
     return this.context.track(async () => {
       this.context.requireWritable();
-      return this.context.backend.upkeep.repair(checkCallOptions(settings));
+      return this.context.backend.upkeep.repair(this.#call(settings));
     });
   }
 
   /** Copies one snapshot into a new or empty folder, which then opens as a store. Writers may go on meanwhile. */
   backup(path: string, settings?: CallOptions): Promise<BackupResult> {
     return this.context.track(async () =>
-      this.context.backend.upkeep.backup(check(z.string().min(1), path, "path of backup"), checkCallOptions(settings)),
+      this.context.backend.upkeep.backup(check(z.string().min(1), path, "path of backup"), this.#call(settings)),
     );
   }
 
-  /** Waits for running calls, cancels merges and frees the store's increments. Fallback stores stay open. */
+  /** Flushes its writers, waits for running calls, cancels merges and frees the store's increments. Fallback stores stay open. */
   close(): Promise<void> {
-    return this.context.close();
+    return this.context.lifetime.close();
   }
 
   [Symbol.asyncDispose](): Promise<void> {

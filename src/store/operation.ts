@@ -1,6 +1,6 @@
 /** One call's view of a store and its fallbacks. Whatever it takes is released together. */
 import type { Relation } from "../engine/relation.js";
-import { type CallOptions, callOptionsIn } from "../frame/call-options.js";
+import type { CallOptions } from "../frame/call-options.js";
 import type { FeatureDefinition } from "../model/definition.js";
 import { MetaxyError } from "../model/errors.js";
 import { show } from "../model/text.js";
@@ -26,7 +26,7 @@ export class Operation {
   ) {}
 
   static async begin(store: StoreContext, request: SnapshotRequest): Promise<Operation> {
-    return new Operation(store, request, await store.backend.snapshot(request));
+    return new Operation(store, request, await store.backend.snapshot(store.scheduled(request)));
   }
 
   static async run<T>(
@@ -58,8 +58,9 @@ export class Operation {
     }
   }
 
+  /** For the rows that the call takes in, which may come from a store with other workloads. */
   get options(): CallOptions {
-    return callOptionsIn(this.request);
+    return { signal: this.request.signal };
   }
 
   hold(relation: Relation): Relation {
@@ -84,7 +85,11 @@ export class Operation {
     fallback.requireOpen();
     // Commit numbers mean nothing to another store; their times do.
     const asOf = typeof this.request.asOf === "number" ? this.snapshot.time : this.request.asOf;
-    const snapshot = this.#fallbacks.get(fallback) ?? (await fallback.backend.snapshot({ ...this.request, asOf }));
+    const snapshot =
+      this.#fallbacks.get(fallback) ??
+      (await fallback.backend.snapshot(
+        fallback.scheduled({ ...this.request, asOf, workload: undefined, onProgress: undefined }),
+      ));
     this.#fallbacks.set(fallback, snapshot);
     return snapshot;
   }

@@ -89,7 +89,8 @@ export function questionOf(store: StoreContext, feature: FeatureRef, given: unkn
     definition,
     recipe,
     grain: grainOf(graph, spec),
-    samples: settings.samples,
+    // The caller may reuse its array as soon as the call has been made.
+    samples: Array.isArray(settings.samples) ? settings.samples.slice() : settings.samples,
     filters,
     predicates: parseFilters(settings.stalenessPredicates),
     skipComparison: settings.skipComparison,

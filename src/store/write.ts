@@ -11,7 +11,7 @@ import { MetaxyError } from "../model/errors.js";
 import { renamed } from "../model/feature-dep.js";
 import type { FeatureGraph } from "../model/graph.js";
 import type { FeatureRef } from "../model/keys.js";
-import { isUserColumn } from "../model/system-columns.js";
+import { isUserColumn, POSITION } from "../model/system-columns.js";
 import { firstRepeated, show } from "../model/text.js";
 import { isNull, ref } from "../plan/expr.js";
 import { type Fault, idFaults, type Stamp, versionFaults, withStamp, withVersions } from "../plan/given-rows.js";
@@ -125,6 +125,18 @@ async function prepare({ store, snapshot }: Operation, { definition, rows }: Bat
     ({ name }) => (stored ? spec.idColumns.includes(name) : isUserColumn(name)) && !hasColumn(rows, name),
   );
   return withStamp(withVersions(union([fit.rows, empty(absent)]), spec, store.backend.hash, true), stamp);
+}
+
+/** Refuses a batch as a write would, without writing it. Resolves to the columns that it would be stored with. */
+export async function checkBatch(operation: Operation, batch: Batch): Promise<Column[]> {
+  const stamp = {
+    featureVersion: "",
+    projectVersion: "",
+    preserveVersions: false,
+    materializationId: null,
+    micros: 0n,
+  };
+  return (await prepare(operation, batch, stamp)).columns.filter(({ name }) => name !== POSITION);
 }
 
 /** Commits loaded batches, or resolves to undefined if the children that they replace changed meanwhile. */

@@ -29,7 +29,7 @@ export function intercepted(around: (step: Step, run: () => Promise<unknown>) =>
   return Object.fromEntries(steps) as Disk;
 }
 
-export const isChange = ({ name }: Step) => !["read", "list", "status", "checksum"].includes(name);
+export const isChange = ({ name }: Step) => !["read", "list", "status", "checksum", "readRange"].includes(name);
 export const isCommit = ({ name, path }: Step) => name === "link" && /log[/\\]\d{12}\.json$/.test(path);
 export const systemError = (code: string) => Object.assign(new Error(`${code}: injected`), { code });
 

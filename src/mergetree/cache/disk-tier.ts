@@ -72,23 +72,24 @@ export class DiskTier {
     name: string,
     wanted: NoteTest,
     executor: Executor,
-  ): Promise<(Cached & { readonly rowBytes: number }) | undefined> {
+  ): Promise<(Cached & { readonly rowBytes: number; readonly fileBytes: number }) | undefined> {
     const bytes = await this.folder.disk.read(this.#header(name));
     if (!bytes) return undefined;
     const header = headerIn(bytes, name);
     if (!header) throw damaged(this.#header(name));
     const { note, columns, file, rowBytes } = header;
     if (!wanted(note)) return undefined;
-    if (!file) return { note, rows: await executor.materialize(empty(columns)), rowBytes };
+    if (!file) return { note, rows: await executor.materialize(empty(columns)), rowBytes, fileBytes: bytes.length };
     const path = this.#rows(name, file.sha256);
     const checksum = await this.folder.disk.checksum(path);
     if (checksum === undefined) return undefined;
     if (checksum !== file.sha256) throw damaged(path);
     const plan: Plan = { kind: "files", paths: [path], columns };
-    return { note, rows: await executor.materialize(plan), rowBytes };
+    return { note, rows: await executor.materialize(plan), rowBytes, fileBytes: bytes.length + file.bytes };
   }
 
-  async put(name: string, { note, rows }: Cached, rowBytes: number, executor: Executor): Promise<void> {
+  /** Resolves to the bytes written. */
+  async put(name: string, { note, rows }: Cached, rowBytes: number, executor: Executor): Promise<number> {
     const { folder } = this;
     const { disk } = folder;
     const [draft, headerDraft] = [folder.stagingFile(".parquet"), folder.stagingFile(".json")];
@@ -100,7 +101,7 @@ export class DiskTier {
           : undefined;
       const header = seal({ name, note, columns: rows.plan.columns, rows: rows.rows, rowBytes, file });
       const bytes = onDisk(header.length) + onDisk(file?.bytes ?? 0);
-      if (bytes > this.limit) return;
+      if (bytes > this.limit) return bytes;
       await disk.create(headerDraft, header);
       await disk.makeDir(folder.cache);
       const replaced = (await this.header(name))?.file;
@@ -109,6 +110,7 @@ export class DiskTier {
       await this.#makeRoom(bytes);
       if (file) await disk.link(draft, this.#rows(name, file.sha256));
       await disk.link(headerDraft, this.#header(name));
+      return bytes;
     } finally {
       await Promise.all([folder.discard(draft), folder.discard(headerDraft)]);
     }

@@ -1,5 +1,5 @@
 /** The native store's cache: memory first, then `cache/`, so that a new process starts warm. */
-import { type Executor, embeddedExecutor } from "../../engine/executor.js";
+import { embeddedExecutor } from "../../engine/executor.js";
 import { hasCode } from "../../model/errors.js";
 import {
   type Cached,
@@ -12,6 +12,7 @@ import {
 } from "../../store/derived-cache.js";
 import type { Activity } from "../activity.js";
 import type { Folder } from "../folder.js";
+import type { Admission } from "../scheduler/admission.js";
 import { DiskTier } from "./disk-tier.js";
 import { MemoryTier } from "./memory-tier.js";
 import { WriteQueue } from "./write-queue.js";
@@ -52,12 +53,12 @@ export class TieredCache {
     this.#disk = new DiskTier(folder, settings.diskBytes, (name) => this.#memory.entries.has(name));
   }
 
-  /** The cache for one call, whose executor moves rows to and from disk. */
-  using(executor: Executor): DerivedCache {
+  /** The cache for one call, which pays for the files that it reads and writes. */
+  using(io: Admission): DerivedCache {
     const nameOf = (kind: CacheKind, key: string): string => `${kind}-${fingerprint([this.settings.storeId, key])}`;
     return {
-      get: (kind, key, wanted = () => true) => this.#get(nameOf(kind, key), wanted, executor),
-      put: (kind, key, entry) => this.#put(nameOf(kind, key), entry, kind === "resolve" ? executor : undefined),
+      get: (kind, key, wanted = () => true) => this.#get(nameOf(kind, key), wanted, io),
+      put: (kind, key, entry) => this.#put(nameOf(kind, key), entry, io, kind === "resolve"),
       drop: (kind) => this.drop(kind),
     };
   }
@@ -68,27 +69,35 @@ export class TieredCache {
     return undefined;
   }
 
-  async #get(name: string, wanted: NoteTest, executor: Executor): Promise<Cached | undefined> {
+  async #get(name: string, wanted: NoteTest, io: Admission): Promise<Cached | undefined> {
     const held = this.#memory.get(name);
     if (held && wanted(held.note)) return held;
     held?.rows.release();
     // An entry that memory had no room for may still be on its way to disk.
     if (this.#unwritten.has(name)) await this.#writes.flush();
-    const stored = await this.#disk.get(name, wanted, executor).catch((error: unknown) => this.#tolerate(error));
+    const stored = await io
+      .request(
+        "read",
+        0,
+        () => this.#disk.get(name, wanted, embeddedExecutor(io.caller.signal)),
+        (found) => found?.fileBytes ?? 0,
+      )
+      .catch((error: unknown) => this.#tolerate(error));
     if (stored && !this.#closed) this.#memory.put(name, stored, stored.rowBytes);
     return stored;
   }
 
-  /** With an executor, the entry is on disk when this resolves. Otherwise it gets there shortly. */
-  async #put(name: string, entry: Cached, executor: Executor | undefined): Promise<void> {
+  /** If `now`, the entry is on disk when this resolves. Otherwise it gets there shortly. */
+  async #put(name: string, entry: Cached, io: Admission, now: boolean): Promise<void> {
     if (this.#closed) return;
     const least = leastBytesOf(entry.rows);
     this.#memory.put(name, entry, least);
-    if (executor) return this.#write(name, entry, executor);
+    if (now) return this.#write(name, entry, io);
+    const later = io.detached();
     entry.rows.retain();
     this.#unwritten.set(name, entry);
     this.#writes.add(async () => {
-      if (this.#unwritten.get(name) === entry) await this.#write(name, entry, embeddedExecutor());
+      if (this.#unwritten.get(name) === entry) await this.#write(name, entry, later);
       if (this.#unwritten.get(name) === entry) this.#unwritten.delete(name);
       entry.rows.release();
     });
@@ -96,12 +105,13 @@ export class TieredCache {
     if (this.#writes.length > MOST_WAITING_WRITES || least > this.settings.memoryBytes) await this.#writes.flush();
   }
 
-  async #write(name: string, entry: Cached, executor: Executor): Promise<void> {
+  async #write(name: string, entry: Cached, io: Admission): Promise<void> {
+    const executor = embeddedExecutor(io.caller.signal);
     const { writesToDisk, diskBytes } = this.settings;
     try {
       const rowBytes = await memoryBytesOf(entry.rows, executor);
       this.#memory.resize(name, entry, rowBytes);
-      if (writesToDisk && diskBytes > 0) await this.#disk.put(name, entry, rowBytes, executor);
+      if (writesToDisk && diskBytes > 0) await io.writeFile(0, () => this.#disk.put(name, entry, rowBytes, executor));
     } catch (error) {
       this.#tolerate(error);
     }

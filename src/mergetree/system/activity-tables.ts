@@ -32,6 +32,7 @@ export const queryLogTable = ({ activity }: Tree): SystemTable =>
     duration_ms: [INTEGER, (it) => it.durationMs],
     operation: [TEXT, (it) => it.operation],
     subject: [TEXT, (it) => it.subject?.toWellFormed()],
+    workload: [TEXT, ({ workload }) => workload],
     commit: [INTEGER, (it) => it.commit],
     parts_read: [INTEGER, (it) => it.partsRead],
     rows_read: [INTEGER, (it) => it.rowsRead],

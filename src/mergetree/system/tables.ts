@@ -5,6 +5,7 @@ import { columnsOf, keysOf, liveParts, partitionsOf, type State, total } from ".
 import type { Tree } from "../tree.js";
 import { eventsTable, mergesTable, queryLogTable } from "./activity-tables.js";
 import { aggregationCacheTable, queryCacheTable } from "./cache-tables.js";
+import { resourcesTable, schedulerTable, workloadsTable } from "./scheduler-tables.js";
 
 const partsTable = ({ folder }: Tree, state: State): SystemTable =>
   systemTable(() => liveParts(state), {
@@ -74,5 +75,8 @@ export function systemTablesOf(tree: Tree, state: State): Record<string, SystemT
     query_log: queryLogTable(tree),
     aggregation_cache: aggregationCacheTable(tree),
     query_cache: queryCacheTable(tree),
+    workloads: workloadsTable(tree.scheduler),
+    resources: resourcesTable(tree.scheduler),
+    scheduler: schedulerTable(tree.scheduler),
   };
 }

@@ -45,7 +45,8 @@ export function queryFrame(
   return new Frame(async (filters, call) => {
     store.requireOpen();
     const signal = eitherOf(call.signal, settings.signal);
-    const operation = await Operation.begin(store, { ...call, ...about, signal, asOf: settings.asOf });
+    const { workload = settings.workload, onProgress = settings.onProgress } = call;
+    const operation = await Operation.begin(store, { ...about, signal, workload, onProgress, asOf: settings.asOf });
     try {
       const query = await bind(operation);
       const condition = bindFilters(filters, query.columns, "The result");

@@ -1,0 +1,147 @@
+/** Runs plans over parts as requests to the scheduler. DuckDB opens the files itself, so large plans go slice by slice. */
+import { type Executor, embeddedExecutor } from "../../engine/executor.js";
+import { type Relation, RelationBuilder } from "../../engine/relation.js";
+import type { Chunk } from "../../engine/vectors.js";
+import { inputsOf, isEmpty, type Plan } from "../../plan/plan.js";
+import type { Disk } from "../disk.js";
+import { type Bound, compareBounds } from "../key-range.js";
+import type { PartFile } from "../part-rows.js";
+import type { Admission } from "./admission.js";
+import { rowGroupsOf } from "./footers.js";
+import { chunksRead, costOf, groupsRead, type KnownPart, usesOf } from "./footprint.js";
+import type { Release } from "./resource.js";
+import { type Slicer, slicerOf } from "./slicing.js";
+
+/** Without a cost, a step needs no slot: it reads no part, or only what has been read ahead. */
+interface Step {
+  readonly plan: Plan;
+  readonly cost?: number;
+}
+
+/** A smaller part is charged whole, which saves reading its footer. */
+const LARGE_PART_BYTES = 2 ** 20;
+/** Cuts that do not follow the order of the rows make each slice read the same row groups again. */
+const MOST_REREADING = 2.5;
+/** Well-packed rows cost more to compute on than their bytes suggest. */
+const LEAST_BYTES_PER_ROW = 16;
+
+const stopsEarly = (plan: Plan): boolean => plan.kind === "limit" || inputsOf(plan).some(stopsEarly);
+
+export class ScheduledExecutor implements Executor {
+  readonly #parts = new Map<string, KnownPart>();
+  readonly #engine: Executor;
+
+  constructor(
+    private readonly admission: Admission,
+    private readonly disk: Disk,
+  ) {
+    this.#engine = embeddedExecutor(admission.caller.signal);
+  }
+
+  /** Plans are charged for the parts that have been introduced. */
+  introduce(file: PartFile): void {
+    if (!this.#parts.has(file.path)) this.#parts.set(file.path, { file });
+  }
+
+  /** Cuts at row groups of the file that has the most rows to read. */
+  #cuts(plan: Plan, slicer: Slicer, cost: number): Bound[] {
+    const candidates = usesOf(plan).flatMap((use) => {
+      const cut = slicer.files.find(({ path }) => path === use.path);
+      const groups = groupsRead(use, this.#parts.get(use.path)?.groups ?? []);
+      const rows = groups.reduce((sum, group) => sum + group.rows, 0);
+      return cut ? [{ rows, starts: groups.flatMap(({ ranges }) => ranges.get(cut.column)?.[0] ?? []) }] : [];
+    });
+    const [{ rows, starts } = { rows: 0, starts: [] }] = candidates.sort((left, right) => right.rows - left.rows);
+    if (!starts.every((start) => slicer.kinds.every((kind) => typeof start === kind))) return [];
+    const slices = Math.ceil(Math.max(cost, rows * LEAST_BYTES_PER_ROW) / this.admission.sliceBytes);
+    const stride = Math.ceil(starts.length / slices);
+    return [...new Set(starts.sort(compareBounds).filter((_, index) => index > 0 && index % stride === 0))];
+  }
+
+  #slices(plan: Plan, cost: number): Required<Step>[] | undefined {
+    const slicer = slicerOf(plan, (path) => this.#parts.get(path)?.file.part.keys[0]?.name);
+    const cuts = slicer ? this.#cuts(plan, slicer, cost) : [];
+    if (!slicer || cuts.length === 0) return undefined;
+    const steps = [undefined, ...cuts].map((from, index) => {
+      const slice = slicer.slice({ from, to: cuts[index] });
+      return { plan: slice, cost: costOf(slice, this.#parts) };
+    });
+    return steps.reduce((sum, step) => sum + step.cost, 0) <= MOST_REREADING * cost ? steps : undefined;
+  }
+
+  /** For a plan that cannot be cut: brings its bytes into the system's file cache, a slice at a time. */
+  async #readAhead(plan: Plan): Promise<void> {
+    const { admission, disk } = this;
+    const chunks = usesOf(plan).flatMap((use) => {
+      const known = this.#parts.get(use.path);
+      return known ? chunksRead(use, known).map((chunk) => ({ ...chunk, file: use.path })) : [];
+    });
+    for (let start = 0; start < chunks.length; ) {
+      let [end, bytes] = [start, 0];
+      while (end < chunks.length && bytes < admission.sliceBytes) bytes += chunks[end++]?.bytes ?? 0;
+      const slice = chunks.slice(start, end);
+      await admission.request("read", bytes, async () => {
+        for (const { file, offset, bytes: length } of slice) await disk.readRange(file, offset, length);
+      });
+      start = end;
+    }
+  }
+
+  async #stepsOf(plan: Plan, divisible: boolean): Promise<Step[]> {
+    const used = usesOf(plan).flatMap(({ path }) => this.#parts.get(path) ?? []);
+    if (used.length === 0) return [{ plan }];
+    const large = used.filter(({ file }) => file.part.bytes >= LARGE_PART_BYTES);
+    await Promise.all(large.map(async (known) => Object.assign(known, { groups: await rowGroupsOf(known.file) })));
+    const cost = costOf(plan, this.#parts);
+    const { admission } = this;
+    if (stopsEarly(plan)) return [{ plan, cost: Math.min(cost, admission.sliceBytes) }];
+    const slices = divisible && large.length > 0 ? this.#slices(plan, cost) : undefined;
+    admission.expect(slices?.reduce((sum, step) => sum + step.cost, 0) ?? cost);
+    if (slices || !admission.isOversized(cost)) return slices ?? [{ plan, cost }];
+    await this.#readAhead(plan);
+    return [{ plan }];
+  }
+
+  #run<T>({ cost }: Step, work: () => Promise<T>): Promise<T> {
+    return cost === undefined ? work() : this.admission.request("read", cost, work);
+  }
+
+  /** Keeps its slot only while the consumer comes straight back for more. */
+  async *#stream({ plan, cost }: Required<Step>): AsyncGenerator<Chunk> {
+    let release: Release | undefined = await this.admission.acquire("read", cost);
+    const letGo = (): void => {
+      release?.();
+      release = undefined;
+    };
+    try {
+      for await (const chunk of this.#engine.chunks(plan)) {
+        const idle = setImmediate(letGo);
+        yield chunk;
+        clearImmediate(idle);
+        release ??= await this.admission.acquire("read", 0);
+      }
+    } finally {
+      letGo();
+    }
+    this.admission.advance(cost);
+  }
+
+  async *chunks(whole: Plan): AsyncGenerator<Chunk> {
+    for (const { plan, cost } of isEmpty(whole) ? [] : await this.#stepsOf(whole, true)) {
+      yield* cost === undefined ? this.#engine.chunks(plan) : this.#stream({ plan, cost });
+    }
+  }
+
+  async materialize(plan: Plan): Promise<Relation> {
+    const steps = await this.#stepsOf(plan, true);
+    return RelationBuilder.build(async (builder) => {
+      for (const step of steps) await this.#run(step, () => builder.addPlan(step.plan, this.admission.caller.signal));
+      return plan.columns;
+    });
+  }
+
+  async writeParquet(plan: Plan, path: string): Promise<number> {
+    const [step = { plan }] = await this.#stepsOf(plan, false);
+    return this.#run(step, () => this.#engine.writeParquet(plan, path));
+  }
+}

@@ -1,0 +1,231 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { z } from "zod";
+import { check, options } from "../../model/arguments.js";
+import { hasCode, MetaxyError, messageOf } from "../../model/errors.js";
+import type { UntypedRow } from "../../model/feature-types.js";
+import { MetadataStore, type RowsByFeature } from "../metadata-store.js";
+import { Intake, type Piece } from "./intake.js";
+import { type Destination, Parcel } from "./parcel.js";
+import { type Unfinished, unwatchEnd, watchEnd } from "./process-end.js";
+
+/** What `new BufferedMetadataWriter` takes. */
+export interface BufferedWriterOptions {
+  /** Flush once this many rows wait, over all features. 50,000 by default. */
+  readonly flushBatchSize?: number | undefined;
+  /** Flush once a row has waited this long. 2,000 by default. */
+  readonly flushIntervalMs?: number | undefined;
+  /** `put` waits while this many rows are unwritten. Twice `flushBatchSize` by default; 0 means no bound. */
+  readonly maxQueueSize?: number | undefined;
+  /** How often a failed flush is tried again before the writer gives up. 5 by default. */
+  readonly maxRetries?: number | undefined;
+  /** The pause before the first retry; each later one is twice as long. 200 by default. */
+  readonly retryDelayMs?: number | undefined;
+  /** Recorded in each row. By default, the store's. */
+  readonly materializationId?: string | undefined;
+}
+
+/** What `flush` and `stop` take. */
+export interface WaitOptions {
+  /** Reject with the code `TIMEOUT` after this long; the writing goes on. By default, wait until it ends. */
+  readonly timeoutMs?: number | undefined;
+}
+
+const LONGEST_RETRY_DELAY_MS = 30_000;
+const duration = z
+  .number()
+  .min(0)
+  .max(2 ** 31 - 1);
+const writerForm = options({
+  flushBatchSize: z.int().min(1).default(50_000),
+  flushIntervalMs: duration.default(2000),
+  maxQueueSize: z.int().min(0).optional(),
+  maxRetries: z.int().min(0).default(5),
+  retryDelayMs: duration.default(200),
+  materializationId: z.string().optional(),
+});
+const waitForm = options({ timeoutMs: duration.optional() });
+const storeForm = z.instanceof(MetadataStore, { error: "Expected an open store. Await openStore() first." });
+
+const isFinal = (error: unknown): boolean =>
+  hasCode(error, "SCHEMA_MISMATCH", "INVALID_ROW", "PRECISION_LOSS", "CLOSED");
+const ignore = (): void => undefined;
+
+/** Collects rows and writes them in the background, each flush as one commit. It starts on first use. */
+export class BufferedMetadataWriter implements AsyncDisposable {
+  readonly #settings: z.output<typeof writerForm>;
+  readonly #capacity: number;
+  readonly #destination: Destination;
+  readonly #written = new Map<string, number>();
+  readonly #withdraw: () => void;
+  /** Full parcels, oldest first. The first is being written, unless the writer has failed. */
+  readonly #queue: { readonly parcel: Parcel; readonly settled: Promise<void> }[] = [];
+  #open = new Parcel();
+  #weight = 0;
+  #timer: NodeJS.Timeout | undefined;
+  /** The latest put that had to wait or be checked. Later puts queue behind it, which keeps their order. */
+  #admitting: Promise<void> | undefined;
+  #failure: { readonly cause: unknown } | undefined;
+  #stopped = false;
+
+  constructor(store: MetadataStore, settings: BufferedWriterOptions = {}) {
+    const { context, graph } = check(storeForm, store, "store of BufferedMetadataWriter");
+    context.requireWritable();
+    this.#settings = check(writerForm, settings, "options of BufferedMetadataWriter");
+    const { maxQueueSize = 2 * this.#settings.flushBatchSize, materializationId } = this.#settings;
+    this.#capacity = maxQueueSize || Number.POSITIVE_INFINITY;
+    this.#destination = { store: context, graph, intake: new Intake(context, graph), materializationId };
+    this.#withdraw = context.lifetime.beforeClose(async () => void (await this.stop()));
+  }
+
+  /** The rows committed so far, by feature key. */
+  get numWritten(): Record<string, number> {
+    return Object.fromEntries(this.#written);
+  }
+
+  /** Whether the writer has given up. */
+  get hasError(): boolean {
+    return this.#failure !== undefined;
+  }
+
+  /** Checks and buffers rows, waiting while the buffer is full. If it rejects, none of them was taken. */
+  async put(rows: RowsByFeature): Promise<void> {
+    this.#requireWorking();
+    if (this.#stopped)
+      throw new MetaxyError("CLOSED", "Cannot put rows: the writer, or its store, has been stopped. Make a new one.");
+    const { intake } = this.#destination;
+    const pieces = intake.copy(rows);
+    if (!this.#admitting && this.#weight < this.#capacity && intake.areFamiliar(pieces)) return this.#buffer(pieces);
+    const admitted = this.#admit(pieces, this.#admitting);
+    const turn = admitted.catch(ignore).then(() => {
+      if (this.#admitting === turn) this.#admitting = undefined;
+    });
+    this.#admitting = turn;
+    await turn;
+    return admitted;
+  }
+
+  async #admit(pieces: readonly Piece<unknown>[], earlier: Promise<void> | undefined): Promise<void> {
+    await earlier;
+    while (this.#weight >= this.#capacity && !this.#failure) {
+      if (this.#queue.length === 0) this.#seal();
+      await this.#queue[0]?.settled;
+    }
+    this.#requireWorking();
+    const { intake } = this.#destination;
+    this.#buffer(intake.areFamiliar(pieces) ? pieces : await intake.check(pieces));
+  }
+
+  #buffer(pieces: readonly Piece[]): void {
+    const parcel = this.#open;
+    this.#weight -= parcel.weight;
+    for (const piece of pieces) parcel.add(piece);
+    this.#weight += parcel.weight;
+    if (!this.#timer) {
+      watchEnd(this.#atEnd);
+      this.#timer = setTimeout(() => this.#seal(), this.#settings.flushIntervalMs).unref();
+    }
+    if (parcel.rows >= this.#settings.flushBatchSize) this.#seal();
+  }
+
+  #seal(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    const parcel = this.#open;
+    if (parcel.isEmpty) return;
+    this.#open = new Parcel();
+    const settled = (this.#queue.at(-1)?.settled ?? Promise.resolve()).then(() => this.#deliver(parcel));
+    this.#queue.push({ parcel, settled });
+  }
+
+  /** Never rejects: a failure is kept for the next call. */
+  async #deliver(parcel: Parcel): Promise<void> {
+    const { maxRetries, retryDelayMs } = this.#settings;
+    for (let retries = 0; !this.#failure; retries++) {
+      try {
+        await parcel.commit(this.#destination);
+        return this.#delivered(parcel);
+      } catch (cause) {
+        if (retries >= maxRetries || isFinal(cause)) this.#failure = { cause };
+        else await sleep(Math.min(retryDelayMs * 2 ** retries, LONGEST_RETRY_DELAY_MS));
+      }
+    }
+  }
+
+  #delivered(parcel: Parcel): void {
+    for (const [key, count] of parcel.counts) this.#written.set(key, (this.#written.get(key) ?? 0) + count);
+    this.#queue.shift();
+    this.#weight -= parcel.weight;
+    parcel.release();
+    if (this.#queue.length === 0 && this.#open.isEmpty) unwatchEnd(this.#atEnd);
+  }
+
+  #unwrittenRows(): number {
+    return this.#queue.reduce((sum, { parcel }) => sum + parcel.rows, this.#open.rows);
+  }
+
+  #requireWorking(): void {
+    if (!this.#failure) return;
+    const { cause } = this.#failure;
+    const problem = `The writer has given up, and holds ${this.#unwrittenRows()} unwritten rows. Get them back with takeUnwritten().`;
+    throw new MetaxyError("WRITER_FAILED", `${problem} The cause: ${messageOf(cause)}`, { cause });
+  }
+
+  readonly #atEnd: Unfinished = {
+    finish: () => this.#seal(),
+    describeLoss: () => {
+      const reason = this.#failure ? messageOf(this.#failure.cause) : "Await its stop() before ending the process.";
+      const rows = this.#unwrittenRows();
+      return rows > 0 ? `A BufferedMetadataWriter ended with ${rows} rows unwritten. ${reason}` : undefined;
+    },
+  };
+
+  async #drain(): Promise<void> {
+    await this.#admitting;
+    this.#seal();
+    await this.#queue.at(-1)?.settled;
+  }
+
+  /** Resolves once every earlier put is committed. */
+  async flush(settings: WaitOptions = {}): Promise<void> {
+    const { timeoutMs } = check(waitForm, settings, "options of flush");
+    const draining = this.#drain();
+    let timer: NodeJS.Timeout | undefined;
+    const late = new Promise<never>((_, reject) => {
+      const problem = `The rows were not written within ${timeoutMs} ms. They are still being written: call flush() again to wait.`;
+      if (timeoutMs !== undefined) timer = setTimeout(() => reject(new MetaxyError("TIMEOUT", problem)), timeoutMs);
+    });
+    await Promise.race([draining, late]).finally(() => clearTimeout(timer));
+    this.#requireWorking();
+  }
+
+  /** Takes no more rows, and writes what is left. Resolves to `numWritten`. */
+  async stop(settings: WaitOptions = {}): Promise<Record<string, number>> {
+    check(waitForm, settings, "options of stop");
+    this.#stopped = true;
+    void this.#drain().then(this.#withdraw);
+    await this.flush(settings);
+    return this.numWritten;
+  }
+
+  /** Once the writer has given up: hands over the rows that it holds, in the form that `put` and `writeMulti` take. */
+  async takeUnwritten(): Promise<Record<string, UntypedRow[]>> {
+    if (!this.#failure) return {};
+    await this.#drain();
+    const taken = this.#queue.splice(0);
+    const found = new Map<string, UntypedRow[]>();
+    try {
+      for (const { parcel } of taken) await parcel.collect(found);
+    } catch (error) {
+      this.#queue.unshift(...taken);
+      throw error;
+    }
+    for (const { parcel } of taken) parcel.release();
+    unwatchEnd(this.#atEnd);
+    this.#withdraw();
+    return Object.fromEntries(found);
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.stop();
+  }
+}

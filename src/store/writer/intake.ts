@@ -1,0 +1,91 @@
+/** Checks each put against the store and against earlier puts, so that what is buffered can always be written together. */
+import type { Relation } from "../../engine/relation.js";
+import { snapshotOf } from "../../frame/load-objects.js";
+import { loadRows } from "../../frame/load-rows.js";
+import type { Column } from "../../model/data-type.js";
+import type { FeatureDefinition } from "../../model/definition.js";
+import type { FeatureGraph } from "../../model/graph.js";
+import type { FeatureRef } from "../../model/keys.js";
+import { evolve } from "../../plan/schema-change.js";
+import type { StoreContext } from "../context.js";
+import { Operation } from "../operation.js";
+import { checkBatch, entriesByFeature, writeRules } from "../write.js";
+import { quickCheck } from "./quick-check.js";
+
+/** One feature's share of a put. */
+export interface Piece<Rows = unknown[] | Relation> {
+  readonly definition: FeatureDefinition;
+  readonly rows: Rows;
+}
+
+interface Accepted {
+  readonly columns: readonly Column[];
+  readonly looksFamiliar: (row: unknown) => boolean;
+}
+
+/** Columnar inputs are left as they are: they do not change, and are read when they are checked. */
+function copyOf(rows: unknown): unknown {
+  const isPlain =
+    Array.isArray(rows) ||
+    (rows instanceof Object && Symbol.iterator in rows && !("toArray" in rows || "lazy" in rows));
+  return isPlain ? Array.from(rows as Iterable<unknown>, (row) => snapshotOf(row)) : rows;
+}
+
+export class Intake {
+  readonly #accepted = new Map<FeatureDefinition, Accepted>();
+  readonly #definitions = new Map<FeatureRef, FeatureDefinition>();
+
+  constructor(
+    private readonly store: StoreContext,
+    private readonly graph: FeatureGraph,
+  ) {}
+
+  #definitionOf(feature: FeatureRef): FeatureDefinition {
+    const definition = this.#definitions.get(feature) ?? this.graph.get(feature);
+    if (!Array.isArray(feature)) this.#definitions.set(feature, definition);
+    return definition;
+  }
+
+  /** The put's rows, out of the caller's reach. */
+  copy(given: unknown): Piece<unknown>[] {
+    return entriesByFeature(given, "rows of put").map(([feature, rows]) => ({
+      definition: this.#definitionOf(feature),
+      rows: copyOf(rows),
+    }));
+  }
+
+  areFamiliar(pieces: readonly Piece<unknown>[]): pieces is Piece<unknown[]>[] {
+    return pieces.every(({ definition, rows }) => {
+      const accepted = this.#accepted.get(definition);
+      return accepted !== undefined && Array.isArray(rows) && rows.every(accepted.looksFamiliar);
+    });
+  }
+
+  /** The types to read a feature's familiar rows with. */
+  columnsOf(definition: FeatureDefinition): readonly Column[] {
+    return this.#accepted.get(definition)?.columns ?? [];
+  }
+
+  /** Takes all of the pieces or none. The caller releases the relations. */
+  check(pieces: readonly Piece<unknown>[]): Promise<Piece<Relation>[]> {
+    const subject = pieces.map(({ definition }) => definition.key).join(", ");
+    return Operation.run(this.store, { operation: "put", subject }, async (operation) => {
+      const loaded: Piece<Relation>[] = [];
+      const grown = new Map<FeatureDefinition, readonly Column[]>();
+      for (const { definition, rows } of pieces) {
+        const earlier = grown.get(definition) ?? this.columnsOf(definition);
+        const rules = writeRules(this.graph, definition, operation.snapshot);
+        const relation = operation.hold(
+          await loadRows(rows, { ...rules, known: [...earlier, ...(rules.known ?? [])] }, {}),
+        );
+        const columns = await checkBatch(operation, { definition, rows: relation.positioned, count: relation.rows });
+        grown.set(definition, evolve(earlier, columns, rules.action));
+        loaded.push({ definition, rows: relation });
+      }
+      for (const [definition, columns] of grown)
+        this.#accepted.set(definition, { columns, looksFamiliar: quickCheck(definition, columns) });
+      for (const { rows } of loaded) rows.retain();
+      return loaded;
+    });
+  }
+}

@@ -11,7 +11,7 @@ import { defined, refusal, temporaryFolder, testStore } from "./support/stores.j
 
 const NEVER = { flushIntervalMs: 3_600_000 };
 const commits = async (store) => (await store.check()).commit;
-const eventually = (check) => vi.waitFor(check, { timeout: 60_000 });
+const eventually = (check) => vi.waitFor(check, { timeout: 20_000 });
 
 describe("flushing", () => {
   test("one flush is one commit over all features, whatever form the rows came in", async () => {

@@ -16,7 +16,7 @@ import { firstRepeated, show } from "../model/text.js";
 import { isNull, ref } from "../plan/expr.js";
 import { type Fault, idFaults, type Stamp, versionFaults, withStamp, withVersions } from "../plan/given-rows.js";
 import { empty, hasColumn, type Plan, union } from "../plan/plan.js";
-import { fitRows } from "../plan/schema-change.js";
+import { evolve, fitRows } from "../plan/schema-change.js";
 import type { Append, Snapshot } from "./backend.js";
 import type { StoreContext } from "./context.js";
 import { refuseFaults } from "./faults.js";
@@ -108,7 +108,12 @@ function nullFaults(rows: Plan, { declaredColumns }: FeatureDefinition): Fault[]
 }
 
 /** The rows as they will be stored, or an error that names the first that cannot be. */
-async function prepare({ store, snapshot }: Operation, { definition, rows }: Batch, stamp: Stamp): Promise<Plan> {
+async function prepare(
+  { store, snapshot }: Operation,
+  { definition, rows }: Batch,
+  stamp: Stamp,
+  pending: readonly Column[] = [],
+): Promise<Plan> {
   const { spec, declaredColumns: declared } = definition;
   const action = actionOn(definition);
   const faults = [
@@ -116,7 +121,8 @@ async function prepare({ store, snapshot }: Operation, { definition, rows }: Bat
     ...versionFaults(rows, spec, action),
     ...nullFaults(rows, definition),
   ];
-  const stored = snapshot.table(spec.tableName)?.columns;
+  const existing = snapshot.table(spec.tableName)?.columns;
+  const stored = pending.length > 0 ? evolve(existing ?? [], pending, action) : existing;
   const policy = store.settings.onSchemaChange;
   const fit = stored ? fitRows(rows, { stored, declared, ids: spec.idColumns, policy, action }) : { rows, faults: [] };
   await refuseFaults(snapshot, rows, [...faults, ...fit.faults], action);
@@ -127,8 +133,8 @@ async function prepare({ store, snapshot }: Operation, { definition, rows }: Bat
   return withStamp(withVersions(union([fit.rows, empty(absent)]), spec, store.backend.hash, true), stamp);
 }
 
-/** Refuses a batch as a write would, without writing it. Resolves to the columns that it would be stored with. */
-export async function checkBatch(operation: Operation, batch: Batch): Promise<Column[]> {
+/** Refuses a batch as a write would, after one with the `pending` columns. Resolves to the columns it would store. */
+export async function checkBatch(operation: Operation, batch: Batch, pending: readonly Column[]): Promise<Column[]> {
   const stamp = {
     featureVersion: "",
     projectVersion: "",
@@ -136,7 +142,7 @@ export async function checkBatch(operation: Operation, batch: Batch): Promise<Co
     materializationId: null,
     micros: 0n,
   };
-  return (await prepare(operation, batch, stamp)).columns.filter(({ name }) => name !== POSITION);
+  return (await prepare(operation, batch, stamp, pending)).columns.filter(({ name }) => name !== POSITION);
 }
 
 /** Commits loaded batches, or resolves to undefined if the children that they replace changed meanwhile. */

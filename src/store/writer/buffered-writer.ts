@@ -30,6 +30,8 @@ export interface WaitOptions {
   readonly timeoutMs?: number | undefined;
 }
 
+/** Each put that the engine holds takes memory, however few rows it has. */
+const MOST_RELATIONS = 64;
 const LONGEST_RETRY_DELAY_MS = 30_000;
 const duration = z
   .number()
@@ -60,7 +62,7 @@ export class BufferedMetadataWriter implements AsyncDisposable {
   /** Full parcels, oldest first. The first is being written, unless the writer has failed. */
   readonly #queue: { readonly parcel: Parcel; readonly settled: Promise<void> }[] = [];
   #open = new Parcel();
-  #weight = 0;
+  #unwritten = 0;
   #timer: NodeJS.Timeout | undefined;
   /** The latest put that had to wait or be checked. Later puts queue behind it, which keeps their order. */
   #admitting: Promise<void> | undefined;
@@ -94,7 +96,7 @@ export class BufferedMetadataWriter implements AsyncDisposable {
       throw new MetaxyError("CLOSED", "Cannot put rows: the writer, or its store, has been stopped. Make a new one.");
     const { intake } = this.#destination;
     const pieces = intake.copy(rows);
-    if (!this.#admitting && this.#weight < this.#capacity && intake.areFamiliar(pieces)) return this.#buffer(pieces);
+    if (!this.#admitting && this.#unwritten < this.#capacity && intake.areFamiliar(pieces)) return this.#buffer(pieces);
     const admitted = this.#admit(pieces, this.#admitting);
     const turn = admitted.catch(ignore).then(() => {
       if (this.#admitting === turn) this.#admitting = undefined;
@@ -106,7 +108,7 @@ export class BufferedMetadataWriter implements AsyncDisposable {
 
   async #admit(pieces: readonly Piece<unknown>[], earlier: Promise<void> | undefined): Promise<void> {
     await earlier;
-    while (this.#weight >= this.#capacity && !this.#failure) {
+    while (this.#unwritten >= this.#capacity && !this.#failure) {
       if (this.#queue.length === 0) this.#seal();
       await this.#queue[0]?.settled;
     }
@@ -117,14 +119,14 @@ export class BufferedMetadataWriter implements AsyncDisposable {
 
   #buffer(pieces: readonly Piece[]): void {
     const parcel = this.#open;
-    this.#weight -= parcel.weight;
+    this.#unwritten -= parcel.rows;
     for (const piece of pieces) parcel.add(piece);
-    this.#weight += parcel.weight;
+    this.#unwritten += parcel.rows;
     if (!this.#timer) {
       watchEnd(this.#atEnd);
       this.#timer = setTimeout(() => this.#seal(), this.#settings.flushIntervalMs).unref();
     }
-    if (parcel.rows >= this.#settings.flushBatchSize) this.#seal();
+    if (parcel.rows >= this.#settings.flushBatchSize || parcel.relations >= MOST_RELATIONS) this.#seal();
   }
 
   #seal(): void {
@@ -154,19 +156,15 @@ export class BufferedMetadataWriter implements AsyncDisposable {
   #delivered(parcel: Parcel): void {
     for (const [key, count] of parcel.counts) this.#written.set(key, (this.#written.get(key) ?? 0) + count);
     this.#queue.shift();
-    this.#weight -= parcel.weight;
+    this.#unwritten -= parcel.rows;
     parcel.release();
     if (this.#queue.length === 0 && this.#open.isEmpty) unwatchEnd(this.#atEnd);
-  }
-
-  #unwrittenRows(): number {
-    return this.#queue.reduce((sum, { parcel }) => sum + parcel.rows, this.#open.rows);
   }
 
   #requireWorking(): void {
     if (!this.#failure) return;
     const { cause } = this.#failure;
-    const problem = `The writer has given up, and holds ${this.#unwrittenRows()} unwritten rows. Get them back with takeUnwritten().`;
+    const problem = `The writer has given up, and holds ${this.#unwritten} unwritten rows. Get them back with takeUnwritten().`;
     throw new MetaxyError("WRITER_FAILED", `${problem} The cause: ${messageOf(cause)}`, { cause });
   }
 
@@ -174,7 +172,7 @@ export class BufferedMetadataWriter implements AsyncDisposable {
     finish: () => this.#seal(),
     describeLoss: () => {
       const reason = this.#failure ? messageOf(this.#failure.cause) : "Await its stop() before ending the process.";
-      const rows = this.#unwrittenRows();
+      const rows = this.#unwritten;
       return rows > 0 ? `A BufferedMetadataWriter ended with ${rows} rows unwritten. ${reason}` : undefined;
     },
   };
@@ -220,6 +218,7 @@ export class BufferedMetadataWriter implements AsyncDisposable {
       throw error;
     }
     for (const { parcel } of taken) parcel.release();
+    this.#unwritten = 0;
     unwatchEnd(this.#atEnd);
     this.#withdraw();
     return Object.fromEntries(found);

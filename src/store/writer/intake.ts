@@ -78,7 +78,11 @@ export class Intake {
         const relation = operation.hold(
           await loadRows(rows, { ...rules, known: [...earlier, ...(rules.known ?? [])] }, {}),
         );
-        const columns = await checkBatch(operation, { definition, rows: relation.positioned, count: relation.rows });
+        const columns = await checkBatch(
+          operation,
+          { definition, rows: relation.positioned, count: relation.rows },
+          earlier,
+        );
         grown.set(definition, evolve(earlier, columns, rules.action));
         loaded.push({ definition, rows: relation });
       }

@@ -14,9 +14,6 @@ import { behind } from "../tombstones.js";
 import { type Batch, commitBatches, writeRules } from "../write.js";
 import type { Intake, Piece } from "./intake.js";
 
-/** A relation costs as much memory as this many rows, however few it has. */
-const LEAST_RELATION_WEIGHT = 1000;
-
 export interface Destination {
   readonly store: StoreContext;
   readonly graph: FeatureGraph;
@@ -29,8 +26,7 @@ export class Parcel {
   readonly #segments = new Map<FeatureDefinition, (unknown[] | Relation)[]>();
   readonly counts = new Map<string, number>();
   rows = 0;
-  /** In rows: the room that it takes in the buffer. */
-  weight = 0;
+  relations = 0;
 
   get isEmpty(): boolean {
     return this.#segments.size === 0;
@@ -45,7 +41,7 @@ export class Parcel {
     else segments.push(rows);
     this.counts.set(definition.key, (this.counts.get(definition.key) ?? 0) + count);
     this.rows += count;
-    this.weight += Array.isArray(rows) ? count : Math.max(count, LEAST_RELATION_WEIGHT);
+    if (!Array.isArray(rows)) this.relations++;
   }
 
   async #batchOf(

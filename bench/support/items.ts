@@ -12,15 +12,13 @@ import {
 import { z } from "zod";
 import { GRAPHS, type RowChoice, writeRootFile } from "./graphs.js";
 
-export const graph = new FeatureGraph();
-export const Item = graph.use(() =>
-  BaseFeature({
-    key: "item",
-    idColumns: ["id"],
-    fields: ["content"],
-    columns: { id: z.string(), path: z.string(), size: z.int() },
-  }),
-);
+export const graph = FeatureGraph.active();
+export const Item = BaseFeature({
+  key: "item",
+  idColumns: ["id"],
+  fields: ["content"],
+  columns: { id: z.string(), path: z.string(), size: z.int() },
+});
 for (const spec of [...GRAPHS.simple.roots, GRAPHS.simple.leaf]) graph.add(spec);
 
 /** Spreads consecutive numbers over all IDs, so that every part overlaps every other. */

@@ -1,4 +1,5 @@
 /** An embedded DuckDB instance. Each statement gets a connection of its own, and no DuckDB error gets out unwrapped. */
+import { availableParallelism } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import type * as Bindings from "@duckdb/node-bindings";
 import type { DataType } from "../model/data-type.js";
@@ -19,6 +20,8 @@ const SETTINGS = {
   autoload_known_extensions: "false",
   enable_external_file_cache: "false",
   disable_database_invalidation: "true",
+  // A thread that hashes waits for the main one, so a few more than the cores keep both busy.
+  threads: String(availableParallelism() + 2),
 };
 const POLL_MS = 5;
 
@@ -80,7 +83,7 @@ export class Database {
     const handle = await api.open(":memory:", config);
     const connection = await api.connect(handle);
     await api.query(connection, "SET GLOBAL TimeZone = 'UTC'");
-    await registerXxhash(connection);
+    registerXxhash(connection);
     api.disconnect_sync(connection);
     return handle;
   }
@@ -170,10 +173,16 @@ export class Database {
     yield* this.#using(statement, signal, async function* (prepared) {
       const api = duckdb();
       const result = await api.execute_prepared_streaming(prepared.statement);
-      for (let handle = await api.fetch_chunk(result); handle; handle = await api.fetch_chunk(result)) {
-        if (api.data_chunk_get_size(handle) === 0) break;
-        throwIfAborted(signal);
-        yield chunkOf(handle);
+      // The next chunk is fetched while the consumer works on this one.
+      let fetching = api.fetch_chunk(result);
+      try {
+        for (let handle = await fetching; handle && api.data_chunk_get_size(handle) > 0; handle = await fetching) {
+          throwIfAborted(signal);
+          fetching = api.fetch_chunk(result);
+          yield chunkOf(handle);
+        }
+      } finally {
+        await fetching.catch(() => undefined);
       }
       whole = api.result_return_type(result) !== api.ResultType.INVALID;
     });

@@ -1,4 +1,5 @@
 /** Turns vectors into JavaScript values. */
+import { isAscii } from "node:buffer";
 import type { Vector } from "@duckdb/node-bindings";
 import type { Column, DataType, StructField } from "../model/data-type.js";
 import { MetaxyError, present } from "../model/errors.js";
@@ -6,7 +7,11 @@ import type { UntypedRow } from "../model/feature-types.js";
 import { show } from "../model/text.js";
 import { dateFromMicros } from "../model/timestamp.js";
 import { duckdb } from "./bindings.js";
-import { type Chunk, dataOf, isValid, locateText, type Validity, validityOf } from "./vectors.js";
+import { textsOf } from "./texts.js";
+import { type Chunk, dataOf, isValid, type Validity, validityOf } from "./vectors.js";
+
+/** Slicing one string is far quicker than decoding each value, but a value that is kept keeps the whole string. */
+const MOST_SHARED_BYTES = 2 ** 18;
 
 interface Source {
   readonly vector: Vector;
@@ -22,13 +27,24 @@ function each<T>({ rows, validity }: Source, valueAt: (row: number) => T): (T | 
   return values;
 }
 
-function slices<T>(source: Source, slice: (all: Buffer, start: number, end: number) => T): (T | null)[] {
-  const { pieces, spans } = locateText(source.vector, source.rows, source.validity);
-  const all = Buffer.concat(pieces);
+function texts(source: Source): (string | null)[] {
+  const { data, offsets } = textsOf(source.vector, source.rows, source.validity);
+  if (data.length > MOST_SHARED_BYTES || !isAscii(data))
+    return each(source, (row) => data.toString(undefined, offsets[row], offsets[row + 1]));
+  const all = data.toString("latin1");
+  let previous = "";
   return each(source, (row) => {
-    const start = spans[row * 2] ?? 0;
-    return slice(all, start, start + (spans[row * 2 + 1] ?? 0));
+    const start = offsets[row] ?? 0;
+    const end = offsets[row + 1] ?? 0;
+    // Rows share a value that repeats, as their feature version does.
+    if (end - start !== previous.length || !all.startsWith(previous, start)) previous = all.slice(start, end);
+    return previous;
   });
+}
+
+function blobs(source: Source): unknown[] {
+  const { data, offsets } = textsOf(source.vector, source.rows, source.validity);
+  return each(source, (row) => new Uint8Array(data.subarray(offsets[row], offsets[row + 1])));
 }
 
 function integers(source: Source): unknown[] {
@@ -42,6 +58,19 @@ function integers(source: Source): unknown[] {
       `The column ${show(source.column)} holds ${new BigInt64Array(data)[row]}, which a number cannot hold exactly. ` +
         "Declare it as z.bigint().",
     );
+  });
+}
+
+function timestamps(source: Source): unknown[] {
+  const data = dataOf(source.vector, source.rows * 8);
+  const [words, exact] = [new Int32Array(data), new BigInt64Array(data)];
+  return each(source, (row) => {
+    const micros = ((words[row * 2] ?? 0) >>> 0) + (words[row * 2 + 1] ?? 0) * 2 ** 32;
+    const millis = micros / 1000;
+    // Most are whole milliseconds, which need no bigint.
+    return Number.isSafeInteger(micros) && Math.floor(millis) * 1000 === micros
+      ? new Date(millis)
+      : dateFromMicros(exact[row] ?? 0n);
   });
 }
 
@@ -86,11 +115,11 @@ export function decode(vector: Vector, rows: number, type: DataType, column: str
     case "null":
       return each(source, () => null);
     case "text":
-      return slices(source, (all, start, end) => all.toString(undefined, start, end));
+      return texts(source);
     case "json":
-      return slices(source, (all, start, end) => JSON.parse(all.toString(undefined, start, end)));
+      return texts(source).map((text) => (text === null ? null : JSON.parse(text)));
     case "bytes":
-      return slices(source, (all, start, end) => new Uint8Array(all.subarray(start, end)));
+      return blobs(source);
     case "integer":
       return integers(source);
     case "boolean": {
@@ -101,11 +130,12 @@ export function decode(vector: Vector, rows: number, type: DataType, column: str
       const numbers = new Float64Array(dataOf(vector, rows * 8));
       return each(source, (row) => numbers[row]);
     }
-    case "bigint":
-    case "timestamp": {
+    case "bigint": {
       const numbers = new BigInt64Array(dataOf(vector, rows * 8));
-      return each(source, (row) => (type.kind === "bigint" ? numbers[row] : dateFromMicros(numbers[row] ?? 0n)));
+      return each(source, (row) => numbers[row]);
     }
+    case "timestamp":
+      return timestamps(source);
     case "float32_array": {
       const [items, count] = itemsOf(vector);
       const numbers = new Float32Array(dataOf(items, count * 4));
@@ -125,9 +155,11 @@ export function decode(vector: Vector, rows: number, type: DataType, column: str
 }
 
 export function decodeRows({ rows, vectors }: Chunk, columns: readonly Column[]): UntypedRow[] {
-  // Copies of one object share a shape, which is much faster than adding properties one by one.
-  const blank = Object.fromEntries(columns.map(({ name }) => [name, null]));
-  const objects = Array.from({ length: rows }, (): UntypedRow => ({ ...blank }));
+  // Copies of one object share a shape, which is much faster than adding properties one by one. A parsed object is the
+  // most compact kind.
+  const blank: UntypedRow = JSON.parse(JSON.stringify(Object.fromEntries(columns.map(({ name }) => [name, null]))));
+  const objects = new Array<UntypedRow>(rows);
+  for (let row = 0; row < rows; row++) objects[row] = { ...blank };
   for (const [index, { name, type }] of columns.entries()) {
     const values = decode(present(vectors[index]), rows, type, name);
     for (let row = 0; row < rows; row++) present(objects[row])[name] = values[row];

@@ -8,8 +8,6 @@ export const CHUNK_ROWS = 2048;
 /** A text or blob value is 16 bytes: its length, then the value if it is this short, else a prefix and a pointer. */
 export const INLINE_BYTES = 12;
 export const HEADER_BYTES = 16;
-// Far less than a page, so that a gap between two values is always readable memory.
-const LONGEST_GAP = 64;
 
 /** Some rows of a result, by column. */
 export interface Chunk {
@@ -55,49 +53,4 @@ export function setValidity(vector: Vector, validity: Uint8Array): void {
     validity.byteOffset,
     validity.length,
   );
-}
-
-/** Where a vector's text or blob values are, once `pieces` are laid end to end. */
-export interface LocatedText {
-  readonly pieces: readonly Uint8Array[];
-  readonly bytes: number;
-  /** The start and the length of each value. A null is empty. */
-  readonly spans: Uint32Array;
-}
-
-/** Long values mostly follow each other in memory, so each run of them is fetched in one call. */
-export function locateText(vector: Vector, rows: number, validity: Validity): LocatedText {
-  const headers = dataOf(vector, rows * HEADER_BYTES);
-  const words = new Uint32Array(headers);
-  const spans = new Uint32Array(rows * 2);
-  const pieces: Uint8Array[] = [new Uint8Array(headers)];
-  let bytes = headers.byteLength;
-  let runRow = 0;
-  let runStart = 0;
-  let runEnd = 0;
-  const endRun = (): void => {
-    if (runEnd > runStart)
-      pieces.push(duckdb().get_data_from_pointer(headers, runRow * HEADER_BYTES + 8, runEnd - runStart));
-    bytes += runEnd - runStart;
-  };
-  for (let row = 0; row < rows; row++) {
-    if (!isValid(validity, row)) continue;
-    const length = words[row * 4] ?? 0;
-    spans[row * 2 + 1] = length;
-    if (length <= INLINE_BYTES) {
-      spans[row * 2] = row * HEADER_BYTES + 4;
-      continue;
-    }
-    const address = (words[row * 4 + 2] ?? 0) + (words[row * 4 + 3] ?? 0) * 2 ** 32;
-    if (address < runStart || address > runEnd + LONGEST_GAP) {
-      endRun();
-      runRow = row;
-      runStart = address;
-      runEnd = address;
-    }
-    runEnd = Math.max(runEnd, address + length);
-    spans[row * 2] = bytes + address - runStart;
-  }
-  endRun();
-  return { pieces, bytes, spans };
 }

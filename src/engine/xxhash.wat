@@ -1,6 +1,6 @@
-;; xxHash with seed 0 over many values per call. `npm run build:kernel` compiles this into xxhash-kernel.ts.
+;; xxHash with seed 0 over many values per call. `npm run build:kernel` compiles this into kernel-code.ts.
 (module
-  (memory (export "memory") 1)
+  (import "kernel" "memory" (memory 1))
 
   (func $round32 (param $state i32) (param $at i32) (result i32)
     (i32.mul
@@ -104,22 +104,29 @@
     (local.set $h (i64.mul (i64.xor (local.get $h) (i64.shr_u (local.get $h) (i64.const 29))) (i64.const 0x165667B19E3779F9)))
     (i64.xor (local.get $h) (i64.shr_u (local.get $h) (i64.const 32))))
 
-  ;; Memory starts with a (start, length) pair of 32-bit words per value; starts count from $text.
-  ;; Each pair is replaced by its value's hash, less as many last digits as bring it down to $largest.
-  (func (export "hashAll") (param $rows i32) (param $text i32) (param $bits i32) (param $largest i64)
-    (local $span i32) (local $at i32) (local $length i32) (local $h i64)
+  ;; Hashes the rows that `pack` laid out, and drops as many last digits of each hash as bring it down to $largest.
+  (func (export "hashAll")
+    (param $offset i32) (param $rows i32) (param $data i32) (param $to i32) (param $bits i32) (param $largest i64)
+    (local $at i32) (local $length i32) (local $h i64) (local $divisor i64) (local $over i64)
     (loop $values
-      (if (i32.lt_u (local.get $span) (i32.shl (local.get $rows) (i32.const 3)))
+      (local.set $at (i32.add (local.get $data) (i32.load (local.get $offset))))
+      (local.set $length (i32.sub (i32.load offset=4 (local.get $offset)) (i32.load (local.get $offset))))
+      (local.set $h
+        (if (result i64) (i32.eq (local.get $bits) (i32.const 64))
+          (then (call $hash64 (local.get $at) (local.get $length)))
+          (else (i64.extend_i32_u (call $hash32 (local.get $at) (local.get $length))))))
+      ;; Division is slow, so it is done once. 10^19 is the last power of ten that fits.
+      (local.set $divisor (i64.const 1))
+      (if (i64.gt_u (local.get $h) (local.get $largest))
         (then
-          (local.set $at (i32.add (local.get $text) (i32.load (local.get $span))))
-          (local.set $length (i32.load offset=4 (local.get $span)))
-          (local.set $h
-            (if (result i64) (i32.eq (local.get $bits) (i32.const 64))
-              (then (call $hash64 (local.get $at) (local.get $length)))
-              (else (i64.extend_i32_u (call $hash32 (local.get $at) (local.get $length))))))
+          (local.set $over (i64.add (local.get $largest) (i64.const 1)))
           (loop $digits
-            (if (i64.gt_u (local.get $h) (local.get $largest))
-              (then (local.set $h (i64.div_u (local.get $h) (i64.const 10))) (br $digits))))
-          (i64.store (local.get $span) (local.get $h))
-          (local.set $span (i32.add (local.get $span) (i32.const 8)))
-          (br $values))))))
+            (local.set $divisor (i64.mul (local.get $divisor) (i64.const 10)))
+            (if (i64.lt_u (local.get $over) (i64.const 10000000000000000000))
+              (then
+                (br_if $digits
+                  (i64.ge_u (local.get $h) (local.tee $over (i64.mul (local.get $over) (i64.const 10))))))))))
+      (i64.store (local.get $to) (i64.div_u (local.get $h) (local.get $divisor)))
+      (local.set $offset (i32.add (local.get $offset) (i32.const 4)))
+      (local.set $to (i32.add (local.get $to) (i32.const 8)))
+      (br_if $values (local.tee $rows (i32.sub (local.get $rows) (i32.const 1)))))))

@@ -12,6 +12,7 @@ import { describePlan } from "../plan/describe.js";
 import { bindFilters, type Filters, parseFilters } from "../plan/filter.js";
 import { conform, filter, limit, type Plan, requireColumn, select } from "../plan/plan.js";
 import { type CallOptions, checkCallOptions } from "./call-options.js";
+import { flatten } from "./flatten.js";
 import { withoutMaps } from "./foreign-values.js";
 import type { ArrowTable, PolarsFrame } from "./peer-types.js";
 import { loadArrow, loadPolars } from "./peers.js";
@@ -127,8 +128,8 @@ export class Frame<Row = UntypedRow> implements AsyncIterable<Row> {
     }
   }
 
-  async *[Symbol.asyncIterator](): AsyncGenerator<Row> {
-    for await (const rows of this.#chunks()) for (const row of rows) yield row;
+  [Symbol.asyncIterator](): AsyncIterableIterator<Row> {
+    return flatten(this.#chunks());
   }
 
   /** Streams arrays of `size` rows; the last may be shorter. */
@@ -169,7 +170,7 @@ export class Frame<Row = UntypedRow> implements AsyncIterable<Row> {
   /** Needs the package apache-arrow. */
   async toArrow(options?: CallOptions): Promise<ArrowTable> {
     const arrow = await loadArrow();
-    return this.using(options, ({ plan, executor }) => toArrowTable(arrow, plan.columns, executor.chunks(plan)));
+    return this.using(options, ({ plan, executor }) => toArrowTable(arrow, plan, executor));
   }
 
   /** Needs the package nodejs-polars. A record becomes a list of `{ key, value }`. */

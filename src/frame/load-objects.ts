@@ -97,7 +97,7 @@ class Loader {
   }
 
   async add(given: readonly unknown[]): Promise<void> {
-    const rows = Array.from(given, (row, index) => this.#admit(row, index));
+    const rows = [...given].map((row, index) => this.#admit(row, index));
     try {
       const values = [...this.#types.keys()].map((name) => this.#valuesOf(rows, name));
       if (values.length === 0)
@@ -118,16 +118,18 @@ class Loader {
     this.#loaded += rows.length;
   }
 
+  #refusal(index: number, problem: string): MetaxyError {
+    return rowError(this.rules.action, this.#loaded + index, undefined, problem);
+  }
+
   #admit(row: unknown, index: number): UntypedRow {
-    const refuse = (problem: string): MetaxyError =>
-      rowError(this.rules.action, this.#loaded + index, undefined, problem);
     if (typeof row !== "object" || row === null || Symbol.iterator in row || row instanceof Promise) {
-      throw refuse(`${show(row)} is not a row. Pass one object per row.`);
+      throw this.#refusal(index, `${show(row)} is not a row. Pass one object per row.`);
     }
     for (const name in row) {
       if (this.#types.has(name)) continue;
       const problem = namesProblem([...this.#types.keys(), name]);
-      if (problem) throw refuse(problem);
+      if (problem) throw this.#refusal(index, problem);
       const known = findColumn(this.rules.known ?? [], name)?.type;
       this.#types.set(name, findColumn(this.rules.declared, name)?.type ?? (known && needsHint(known) ? known : NULL));
     }

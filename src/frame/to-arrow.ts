@@ -3,27 +3,17 @@ import type { Vector } from "@duckdb/node-bindings";
 import type * as Arrow from "apache-arrow";
 import { duckdb } from "../engine/bindings.js";
 import { itemsOf } from "../engine/decode.js";
-import { type Chunk, dataOf, isValid, locateText, type Validity, validityOf } from "../engine/vectors.js";
+import type { Executor } from "../engine/executor.js";
+import { textsOf } from "../engine/texts.js";
+import { dataOf, isValid, type Validity, validityOf } from "../engine/vectors.js";
 import { type Column, type DataType, TEXT } from "../model/data-type.js";
 import { present } from "../model/errors.js";
+import { type Plan, select } from "../plan/plan.js";
 import type { ArrowLibrary } from "./peers.js";
 
-const LONGEST_COPIED_BY_HAND = 48;
-
 function packText(vector: Vector, rows: number, validity: Validity): { data: Uint8Array; valueOffsets: Int32Array } {
-  const { pieces, spans } = locateText(vector, rows, validity);
-  const all = pieces.length === 1 ? present(pieces[0]) : new Uint8Array(Buffer.concat(pieces));
-  const valueOffsets = new Int32Array(rows + 1);
-  for (let row = 0; row < rows; row++) valueOffsets[row + 1] = (valueOffsets[row] ?? 0) + (spans[row * 2 + 1] ?? 0);
-  const data = new Uint8Array(valueOffsets[rows] ?? 0);
-  for (let row = 0, to = 0; row < rows; row++) {
-    const start = spans[row * 2] ?? 0;
-    const length = spans[row * 2 + 1] ?? 0;
-    if (length > LONGEST_COPIED_BY_HAND) data.set(all.subarray(start, start + length), to);
-    else for (let at = 0; at < length; at++) data[to + at] = all[start + at] ?? 0;
-    to += length;
-  }
-  return { data, valueOffsets };
+  const { data, offsets } = textsOf(vector, rows, validity);
+  return { data: new Uint8Array(data), valueOffsets: new Int32Array(offsets) };
 }
 
 /** A streamed chunk is a fresh copy, so its lists follow each other without gaps. */
@@ -110,17 +100,26 @@ class Converter {
   }
 }
 
-export async function toArrowTable(
-  arrow: ArrowLibrary,
-  columns: readonly Column[],
-  chunks: AsyncIterable<Chunk>,
-): Promise<Arrow.Table> {
+/** For each column, the first that is the same value. An increment's data versions repeat its provenance. */
+function originalsOf(plan: Plan): string[] {
+  if (plan.kind !== "project") return plan.columns.map(({ name }) => name);
+  const sources = plan.values.map(([name, value]) => JSON.stringify(value.kind === "column" ? value : name));
+  return sources.map((source) => present(plan.columns[sources.indexOf(source)]).name);
+}
+
+export async function toArrowTable(arrow: ArrowLibrary, plan: Plan, executor: Executor): Promise<Arrow.Table> {
   const converter = new Converter(arrow);
-  const schema = new arrow.Schema(converter.fields(columns));
+  const schema = new arrow.Schema(converter.fields(plan.columns));
   const type = new arrow.Struct(schema.fields);
+  const originals = originalsOf(plan);
+  const fetched = select(plan, originals);
+  const fields = converter.fields(fetched.columns);
   const batches: Arrow.RecordBatch[] = [];
-  for await (const { rows, vectors, handle } of chunks) {
-    const children = schema.fields.map((field, at) => converter.data(present(vectors[at]), rows, field.type));
+  for await (const { rows, vectors, handle } of executor.chunks(fetched)) {
+    const data = new Map(
+      fields.map((field, at) => [field.name, converter.data(present(vectors[at]), rows, field.type)]),
+    );
+    const children = originals.map((name) => present(data.get(name)));
     batches.push(new arrow.RecordBatch(schema, arrow.makeData({ type, length: rows, nullCount: 0, children })));
     duckdb().data_chunk_reset(handle);
   }

@@ -1,5 +1,6 @@
 /** Reads the files of the log, and refuses any that is not whole. */
 import { z } from "zod";
+import { ONCE } from "../model/arguments.js";
 import type { Folder } from "./folder.js";
 import {
   archiveForm,
@@ -46,7 +47,7 @@ async function readSealed<T>(
   const json = unseal(bytes, z.unknown());
   if (json === undefined) throw logDamaged(path, "is cut short or was changed: it does not match its checksum");
   refuseNewerFormat(json, root);
-  const body = form.safeParse(json).data;
+  const body = form.safeParse(json, ONCE).data;
   if (body === undefined) throw logDamaged(path, "does not hold what its name says");
   if (!fits(body)) throw logDamaged(path, "belongs under another name");
   return body;

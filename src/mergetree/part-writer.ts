@@ -8,7 +8,7 @@ import { MetaxyError, present } from "../model/errors.js";
 import { COMMIT, FEATURE_VERSION, HELPER_PREFIX, POSITION } from "../model/system-columns.js";
 import { show } from "../model/text.js";
 import { call, compare, countRows, type Expr, greatest, integer, least, text } from "../plan/expr.js";
-import { aggregate, column, conform, extend, filter, type Named, type Plan, sort } from "../plan/plan.js";
+import { aggregate, column, conform, extend, filter, type Named, type Plan, sort, sortEarly } from "../plan/plan.js";
 import type { Statement } from "../sql/compile.js";
 import type { Append } from "../store/backend.js";
 import type { Folder } from "./folder.js";
@@ -113,7 +113,7 @@ export class PartWriter {
       const own = versions.length > 1 ? filter(rows, compare("=", column(rows, FEATURE_VERSION), text(version))) : rows;
       const plain = conform(own, [...storedColumns(rows), ...PART_COLUMNS]);
       const marked = contents.superseded > 0 ? withSuperseded(plain, keys, integer(0)) : plain;
-      const ordered = sort(marked, contents.superseded > 0 ? [...keys, POSITION] : keys);
+      const ordered = sortEarly(marked, contents.superseded > 0 ? [...keys, POSITION] : keys);
       staged.push(
         present(
           await this.#write(

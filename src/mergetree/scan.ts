@@ -41,7 +41,10 @@ function groupsOf(files: readonly Candidate[]): Candidate[][] {
 class ScanPlanner {
   readonly keyCondition: Expr;
 
-  constructor(private readonly scan: Scan) {
+  constructor(
+    private readonly scan: Scan,
+    private readonly files: readonly PartFile[],
+  ) {
     const onKeys = (condition: Expr): boolean => columnsIn(condition).every((name) => scan.keys.includes(name));
     this.keyCondition = and(conjunctsOf(scan.condition).filter(onKeys));
   }
@@ -64,7 +67,12 @@ class ScanPlanner {
   #wanted(rows: Plan): Plan {
     const { condition, among } = this.scan;
     const passing = filter(rows, condition);
-    return among ? match("semi", passing, among.keys, among.names, true) : passing;
+    return among ? match("semi", passing, among.keys, among.names, this.#mayBeNull(among.names)) : passing;
+  }
+
+  /** Plain equality lets the engine skip more. Only after a change of ID columns can an ID be null. */
+  #mayBeNull(names: readonly string[]): boolean {
+    return !names.every((name) => this.files.every(({ part }) => keysOf(part).includes(name)));
   }
 
   #unhidden(rows: Plan, later: readonly Candidate[]): Plan {
@@ -104,7 +112,7 @@ export function planScan(
   files: readonly PartFile[],
 ): { readonly plan: Plan; readonly chosen: readonly PartFile[] } {
   const { version, since = -1, until = Number.POSITIVE_INFINITY, among } = scan;
-  const planner = new ScanPlanner(scan);
+  const planner = new ScanPlanner(scan, files);
   const typeOf = (name: string): DataType | undefined => findColumn(scan.columns, name)?.type;
   const chosen = (among && isEmpty(among.keys) ? [] : files)
     .filter(({ part }) => part.feature_version === (version ?? part.feature_version))

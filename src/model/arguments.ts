@@ -3,6 +3,9 @@ import { z } from "zod";
 import { type ErrorCode, MetaxyError, present } from "./errors.js";
 import { show, suggest } from "./text.js";
 
+/** For a schema that meets few values: compiling it would take longer than the parsing saves. */
+export const ONCE = { jitless: true };
+
 export function isPlainObject(value: unknown): value is Record<string, unknown> {
   if (typeof value !== "object" || value === null) return false;
   const prototype: unknown = Object.getPrototypeOf(value);
@@ -38,7 +41,7 @@ export function check<T>(
   subject: string,
   code: ErrorCode = "INVALID_ARGUMENT",
 ): T {
-  const result = schema.safeParse(value);
+  const result = schema.safeParse(value, ONCE);
   if (result.success) return result.data;
   const { path, problem } = describeIssue(result.error);
   throw new MetaxyError(code, `Invalid ${subject}${path && ` at ${path}`}: ${problem}`);

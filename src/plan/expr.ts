@@ -18,7 +18,7 @@ export type Comparison = "=" | "<>" | "<" | "<=" | ">" | ">=";
 export type Arithmetic = "+" | "-" | "*" | "/" | "%";
 type Logic = "and" | "or" | "not" | "is_null" | "differs" | "same" | "like" | "ilike";
 type Aggregate = "count" | "count_distinct" | "min" | "max" | "any_true";
-export type Operator = Comparison | Arithmetic | Logic | Aggregate | "coalesce" | "if" | "concat";
+export type Operator = Comparison | Arithmetic | Logic | Aggregate | "coalesce" | "if";
 
 /** Functions of the rows that share a partition. */
 export type WindowFunction = "row_number" | "next";
@@ -36,7 +36,8 @@ export type Expr = { readonly type: DataType } & (
   | { readonly kind: "field"; readonly args: readonly [Expr]; readonly name: string }
   | { readonly kind: "struct"; readonly args: readonly Expr[] }
   | { readonly kind: "cast"; readonly args: readonly [Expr] }
-  | { readonly kind: "hash"; readonly args: readonly [Expr]; readonly settings: HashSettings }
+  /** Of the arguments laid end to end. */
+  | { readonly kind: "hash"; readonly args: readonly Expr[]; readonly settings: HashSettings }
   /** An aggregate: the first argument's values joined with "|", in the order of the others. */
   | { readonly kind: "join_ordered"; readonly args: readonly Expr[] }
   | {
@@ -146,8 +147,7 @@ export function hashOf(pieces: readonly (Expr | string)[], settings: HashSetting
     }
   }
   if (constant) args.push(text(constant));
-  const joined = args.length === 1 ? present(args[0]) : call("concat", TEXT, ...args);
-  return { kind: "hash", args: [joined], settings, type: TEXT };
+  return { kind: "hash", args, settings, type: TEXT };
 }
 
 export function conjunctsOf(condition: Expr): readonly Expr[] {

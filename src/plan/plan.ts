@@ -130,6 +130,16 @@ export function sort(input: Plan, names: readonly string[]): Plan {
   return isEmpty(input) ? input : { kind: "sort", input, order, columns: input.columns };
 }
 
+/** Like `sort`, but below the projections at the top of the plan, so that what they add is not moved around. */
+export function sortEarly(input: Plan, names: readonly string[]): Plan {
+  if (input.kind !== "project" || input.values.some(([, { kind }]) => kind === "window")) return sort(input, names);
+  const values = new Map(input.values);
+  const sources = names
+    .map((name) => values.get(name))
+    .flatMap((value) => (value?.kind === "column" ? [value.name] : []));
+  return sources.length === names.length ? { ...input, input: sortEarly(input.input, sources) } : sort(input, names);
+}
+
 export function limit(input: Plan, count: number): Plan {
   return isEmpty(input) || count === 0 ? empty(input.columns) : { kind: "limit", input, count, columns: input.columns };
 }

@@ -134,7 +134,7 @@ class Compiler {
       case "cast":
         return dialect.convert(first, expr.args[0].type, expr.type);
       case "hash":
-        return dialect.hash(first, expr.settings);
+        return dialect.hash(args, expr.settings);
       case "join_ordered":
         return dialect.joinOrdered(first, args.slice(1));
       case "window": {

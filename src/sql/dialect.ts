@@ -16,7 +16,7 @@ export interface Dialect {
   structField(struct: string, name: string): string;
   mapEntry(map: string, key: string): string;
   struct(entries: readonly (readonly [name: string, value: string])[]): string;
-  hash(text: string, settings: HashSettings): string;
+  hash(pieces: readonly string[], settings: HashSettings): string;
   joinOrdered(value: string, order: readonly string[]): string;
   /** Whether the operand is in a list that is one parameter. */
   inList(operand: string, list: string): string;

@@ -6,7 +6,7 @@ import type { Dialect } from "./dialect.js";
 /** Stands in a struct that has no fields, which neither DuckDB nor Parquet allows. */
 export const EMPTY_STRUCT_FIELD = `${HELPER_PREFIX}empty`;
 
-/** The functions that the engine registers. They take a text and a number of digits to keep. */
+/** The functions that the engine registers. They take a number of digits to keep, then the pieces of a text. */
 export const XXHASH_FUNCTIONS = { xxhash32: "metaxy_xxhash32", xxhash64: "metaxy_xxhash64" } as const;
 const MOST_XXHASH_DIGITS = 20;
 
@@ -80,8 +80,6 @@ function call(operator: Operator, args: readonly string[]): string {
       return `(${first} IS NOT DISTINCT FROM ${second})`;
     case "if":
       return `(CASE WHEN ${first} THEN ${second} ELSE ${third} END)`;
-    case "concat":
-      return concatenate(args);
     case "count":
       return `count(${first ?? "*"})`;
     case "count_distinct":
@@ -109,9 +107,9 @@ export const duckdbDialect: Dialect = {
   structField,
   placeholder: (position, type) => `CAST($${position} AS ${duckdbTypeName(type)})`,
   mapEntry: (map, key) => `map_extract_value(${map}, ${key})`,
-  hash(text, { algorithm, length }) {
-    if (algorithm === "md5" || algorithm === "sha256") return `left(${algorithm}(${text}), ${length})`;
-    return `CAST(${XXHASH_FUNCTIONS[algorithm]}(${text}, ${Math.min(length, MOST_XXHASH_DIGITS)}) AS VARCHAR)`;
+  hash(pieces, { algorithm, length }) {
+    if (algorithm === "md5" || algorithm === "sha256") return `left(${algorithm}(${concatenate(pieces)}), ${length})`;
+    return `CAST(${XXHASH_FUNCTIONS[algorithm]}(${Math.min(length, MOST_XXHASH_DIGITS)}, ${pieces.join(", ")}) AS VARCHAR)`;
   },
   joinOrdered: (value, order) => `string_agg(${value}, '|' ORDER BY ${order.join(", ")})`,
   inList: (operand, list) => `(${operand} IN (SELECT unnest(${list})))`,

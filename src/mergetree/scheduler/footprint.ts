@@ -89,12 +89,17 @@ export function usesOf(
   }
 }
 
+/** Without a footer, every column is taken to be as large as every other. */
+function roughBytes({ columns }: FileUse, { part, layout }: PartFile): number {
+  return Math.ceil(part.bytes * Math.min(1, columns.size / layout.length));
+}
+
 export function groupsRead({ condition }: FileUse, groups: readonly RowGroup[]): RowGroup[] {
   return groups.filter(({ ranges }) => mayMatch(ranges, condition));
 }
 
 export function chunksRead(use: FileUse, { file, groups }: KnownPart): ColumnChunk[] {
-  if (!groups) return [{ path: "", offset: 0, bytes: file.part.bytes }];
+  if (!groups) return [{ path: "", offset: 0, bytes: roughBytes(use, file) }];
   const isRead = ({ path }: ColumnChunk): boolean =>
     use.columns.has(path) || use.columns.has(path.split(", ")[0] ?? "");
   return groupsRead(use, groups).flatMap(({ chunks }) => chunks.filter(isRead));

@@ -2,13 +2,14 @@
 import { type Executor, embeddedExecutor } from "../../engine/executor.js";
 import { type Relation, RelationBuilder } from "../../engine/relation.js";
 import type { Chunk } from "../../engine/vectors.js";
+import { conjunctsOf } from "../../plan/expr.js";
 import { inputsOf, isEmpty, type Plan } from "../../plan/plan.js";
 import type { Disk } from "../disk.js";
 import { type Bound, compareBounds } from "../key-range.js";
 import type { PartFile } from "../part-rows.js";
 import type { Admission } from "./admission.js";
 import { rowGroupsOf } from "./footers.js";
-import { chunksRead, costOf, groupsRead, type KnownPart, usesOf } from "./footprint.js";
+import { chunksRead, costOf, type FileUse, groupsRead, type KnownPart, usesOf } from "./footprint.js";
 import type { Release } from "./resource.js";
 import { type Slicer, slicerOf } from "./slicing.js";
 
@@ -18,14 +19,24 @@ interface Step {
   readonly cost?: number;
 }
 
-/** A smaller part is charged whole, which saves reading its footer. */
+/** A smaller part is not worth reading the footer of. */
 const LARGE_PART_BYTES = 2 ** 20;
 /** Cuts that do not follow the order of the rows make each slice read the same row groups again. */
 const MOST_REREADING = 2.5;
 /** Well-packed rows cost more to compute on than their bytes suggest. */
 const LEAST_BYTES_PER_ROW = 16;
 
-const stopsEarly = (plan: Plan): boolean => plan.kind === "limit" || inputsOf(plan).some(stopsEarly);
+const contains = (plan: Plan, test: (node: Plan) => boolean): boolean =>
+  test(plan) || inputsOf(plan).some((it) => contains(it, test));
+const isLookup = ({ condition }: FileUse): boolean =>
+  conjunctsOf(condition).some((it) => it.kind === "in" || (it.kind === "call" && it.operator === "="));
+
+/** Whether the plan joins whole tables, which takes far less memory slice by slice. */
+function joinsInBulk(plan: Plan): boolean {
+  const joins = (wanted: (type: string) => boolean): boolean =>
+    contains(plan, (node) => node.kind === "join" && wanted(node.type));
+  return joins((type) => type !== "semi") && !joins((type) => type === "semi") && !usesOf(plan).every(isLookup);
+}
 
 export class ScheduledExecutor implements Executor {
   readonly #parts = new Map<string, KnownPart>();
@@ -90,11 +101,14 @@ export class ScheduledExecutor implements Executor {
   async #stepsOf(plan: Plan, divisible: boolean): Promise<Step[]> {
     const used = usesOf(plan).flatMap(({ path }) => this.#parts.get(path) ?? []);
     if (used.length === 0) return [{ plan }];
-    const large = used.filter(({ file }) => file.part.bytes >= LARGE_PART_BYTES);
+    const { admission } = this;
+    // Footers and slices take time, so they are for when workloads, progress or memory gain by them.
+    const wantsSlices =
+      admission.scheduler.isConfigured || admission.caller.onProgress || (divisible && joinsInBulk(plan));
+    const large = wantsSlices ? used.filter(({ file }) => file.part.bytes >= LARGE_PART_BYTES) : [];
     await Promise.all(large.map(async (known) => Object.assign(known, { groups: await rowGroupsOf(known.file) })));
     const cost = costOf(plan, this.#parts);
-    const { admission } = this;
-    if (stopsEarly(plan)) return [{ plan, cost: Math.min(cost, admission.sliceBytes) }];
+    if (contains(plan, ({ kind }) => kind === "limit")) return [{ plan, cost: Math.min(cost, admission.sliceBytes) }];
     const slices = divisible && large.length > 0 ? this.#slices(plan, cost) : undefined;
     admission.expect(slices?.reduce((sum, step) => sum + step.cost, 0) ?? cost);
     if (slices || !admission.isOversized(cost)) return slices ?? [{ plan, cost }];

@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from "node:timers/promises";
+import { setImmediate, setTimeout as sleep } from "node:timers/promises";
 import { z } from "zod";
 import { check, options } from "../../model/arguments.js";
 import { hasCode, MetaxyError, messageOf } from "../../model/errors.js";
@@ -32,6 +32,7 @@ export interface WaitOptions {
 
 /** Each put that the engine holds takes memory, however few rows it has. */
 const MOST_RELATIONS = 64;
+const PUTS_PER_TURN = 256;
 const LONGEST_RETRY_DELAY_MS = 30_000;
 const duration = z
   .number()
@@ -68,6 +69,7 @@ export class BufferedMetadataWriter implements AsyncDisposable {
   #admitting: Promise<void> | undefined;
   #failure: { readonly cause: unknown } | undefined;
   #stopped = false;
+  #quickPuts = 0;
 
   constructor(store: MetadataStore, settings: BufferedWriterOptions = {}) {
     const { context, graph } = check(storeForm, store, "store of BufferedMetadataWriter");
@@ -96,7 +98,11 @@ export class BufferedMetadataWriter implements AsyncDisposable {
       throw new MetaxyError("CLOSED", "Cannot put rows: the writer, or its store, has been stopped. Make a new one.");
     const { intake } = this.#destination;
     const pieces = intake.copy(rows);
-    if (!this.#admitting && this.#unwritten < this.#capacity && intake.areFamiliar(pieces)) return this.#buffer(pieces);
+    if (!this.#admitting && this.#unwritten < this.#capacity && intake.areFamiliar(pieces)) {
+      this.#buffer(pieces);
+      // A loop of puts that never waits would keep timers and the running flush from their turn.
+      return ++this.#quickPuts % PUTS_PER_TURN === 0 ? setImmediate() : undefined;
+    }
     const admitted = this.#admit(pieces, this.#admitting);
     const turn = admitted.catch(ignore).then(() => {
       if (this.#admitting === turn) this.#admitting = undefined;

@@ -25,9 +25,8 @@ interface Accepted {
 
 /** Columnar inputs are left as they are: they do not change, and are read when they are checked. */
 function copyOf(rows: unknown): unknown {
-  const isPlain =
-    Array.isArray(rows) ||
-    (rows instanceof Object && Symbol.iterator in rows && !("toArray" in rows || "lazy" in rows));
+  if (Array.isArray(rows)) return [...rows].map((row) => snapshotOf(row));
+  const isPlain = rows instanceof Object && Symbol.iterator in rows && !("getChildAt" in rows || "lazy" in rows);
   return isPlain ? Array.from(rows as Iterable<unknown>, (row) => snapshotOf(row)) : rows;
 }
 

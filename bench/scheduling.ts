@@ -10,7 +10,7 @@ const SECONDS = 10;
 const SMALL_SLICES = 2 ** 20;
 const BACKFILLS = 4;
 const MAX_SPEED = 10_000_000;
-const OVERHEAD_RUNS = 15;
+const OVERHEAD_RUNS = 7;
 
 type Options = Partial<NativeStoreOptions>;
 
@@ -47,7 +47,7 @@ async function speeds(folder: string, options: Options, workloads: readonly stri
       await (await store.resolveUpdate("leaf", { cache: false, workload, signal, onProgress })).close();
     }),
   );
-  return during(jobs, async () => {
+  return await during(jobs, async () => {
     await sleep(3000);
     bytes.fill(0);
     await sleep(SECONDS * 1000);

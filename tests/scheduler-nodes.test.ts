@@ -6,14 +6,18 @@ import { refusal } from "./support/stores.js";
 
 class VirtualClock implements Clock {
   #now = 0;
-  readonly #timers = new Set<{ at: number; call(): void }>();
+  readonly #timers = new Set<{ at: number; call(): void; keepAlive: boolean }>();
 
   now() {
     return this.#now;
   }
 
-  after(ms: number, call: () => void) {
-    const timer = { at: this.#now + ms, call };
+  get keepsAlive() {
+    return [...this.#timers].some(({ keepAlive }) => keepAlive);
+  }
+
+  after(ms: number, call: () => void, keepAlive = false) {
+    const timer = { at: this.#now + ms, call, keepAlive };
     this.#timers.add(timer);
     return () => void this.#timers.delete(timer);
   }
@@ -196,6 +200,19 @@ describe("limits", () => {
     }
     await clock.runUntil(1);
     expect(granted.sort()).toEqual(["read", "write", "write", "write"]);
+  });
+
+  test("a caller that waits keeps the process alive, and background work does not", async () => {
+    const { clock, scheduler, acquire } = simulation(ONE_AT_A_TIME);
+    const merge = () => scheduler.resources.read.acquire({ lineage: ["merges", "all"], background: true }, 1);
+    const release = await merge();
+    merge();
+    expect(clock.keepsAlive).toBe(false);
+    acquire("default", 1);
+    expect(clock.keepsAlive).toBe(true);
+    release();
+    await clock.runUntil(1);
+    expect(clock.keepsAlive).toBe(false);
   });
 
   test("a request that is aborted while it waits leaves the queue", async () => {

@@ -3,7 +3,10 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { Database, database } from "../engine/database.js";
 import { findColumn } from "../model/data-type.js";
 import { hasCode, messageOf, present, throwIfAborted } from "../model/errors.js";
-import { union } from "../plan/plan.js";
+import { countRows } from "../plan/expr.js";
+import { aggregate, distinct, type Plan, union } from "../plan/plan.js";
+import { compile } from "../sql/compile.js";
+import { duckdbDialect } from "../sql/duckdb-dialect.js";
 import type { MergeRecord } from "./activity.js";
 import type { Part, Table } from "./format.js";
 import { overlap, rangesOf } from "./key-range.js";
@@ -25,7 +28,7 @@ export interface MergeJob {
 // DuckDB's memory limit is per instance. This one spills early, and leaves most cores to queries.
 const mergeDatabase = new Database({ memory_limit: "400MB", threads: "2" });
 
-function copying({ background, signal }: Caller): Copy {
+function executing({ background, signal }: Caller): Copy {
   const on =
     (engine: Database): Copy =>
     (statement) =>
@@ -39,10 +42,14 @@ function copying({ background, signal }: Caller): Copy {
     );
 }
 
-function hasDistinctKeys({ table, parts }: MergeJob): boolean {
+/** Finding that out from the keys alone costs far less than ranking whole rows would. */
+async function hasDistinctKeys({ table, parts, io }: MergeJob, rows: Plan): Promise<boolean> {
+  if (parts.some(({ superseded }) => superseded > 0)) return false;
   const ranges = parts.map((part) => rangesOf(part, (name) => findColumn(columnsOf(table), name)?.type));
   const apart = ranges.every((own, index) => ranges.slice(index + 1).every((other) => !overlap(own, other)));
-  return apart && parts.every(({ superseded }) => superseded === 0);
+  if (apart) return true;
+  const keys = aggregate(distinct(rows, keysOf(present(parts[0]))), [], [["keys", countRows()]]);
+  return (await executing(io.caller)(compile(keys, duckdbDialect))) === total(parts, "rows");
 }
 
 async function writeMerged(tree: Tree, job: MergeJob): Promise<Staged> {
@@ -59,9 +66,9 @@ async function writeMerged(tree: Tree, job: MergeJob): Promise<Staged> {
     parts.map((part) => fileOf(tree, table, part)).map((file) => partRows(file, file.layout, { latest: false })),
   );
   const [first, last] = [present(parts[0]), present(parts.at(-1))];
-  const writer = new PartWriter(tree.folder, job.io, copying(job.io.caller));
+  const writer = new PartWriter(tree.folder, job.io, executing(job.io.caller));
   const merged = present(
-    await writer.writeAgain(table.name, rows, keysOf(first), hasDistinctKeys(job), total(parts, "bytes")),
+    await writer.writeAgain(table.name, rows, keysOf(first), await hasDistinctKeys(job, rows), total(parts, "bytes")),
   );
   const level = Math.max(...parts.map((part) => part.level)) + 1;
   return {

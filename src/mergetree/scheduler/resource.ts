@@ -126,7 +126,9 @@ export class Resource {
   #wakeAfter(ms: number | undefined): void {
     this.#cancelTimer?.();
     const keepAlive = [...this.#waiting].some(({ claim }) => !claim.background);
-    this.#cancelTimer = ms === undefined ? undefined : this.clock.after(ms, () => this.#dispatch(), keepAlive);
+    // A caller may be waiting for a background request, which does not keep the process alive by itself.
+    const delay = ms ?? (keepAlive ? LONGEST_TIMER_MS : undefined);
+    this.#cancelTimer = delay === undefined ? undefined : this.clock.after(delay, () => this.#dispatch(), keepAlive);
   }
 
   #dispatch(): void {

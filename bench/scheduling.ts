@@ -5,12 +5,12 @@ import type { MetadataStore, NativeStoreOptions } from "metaxy-ts";
 import { Item, items, numberFrom, storeIn, writeVideos } from "./support/items.js";
 import { figure, inFolder, median, megabytes, milliseconds, percentile, printTable } from "./support/measure.js";
 
-const ROWS = 4_000_000;
+const ROWS = 6_000_000;
 const SECONDS = 10;
 const SMALL_SLICES = 2 ** 20;
 const BACKFILLS = 4;
 const MAX_SPEED = 10_000_000;
-const OVERHEAD_RUNS = 7;
+const OVERHEAD_RUNS = 5;
 
 type Options = Partial<NativeStoreOptions>;
 
@@ -64,37 +64,40 @@ async function pointReads(store: MetadataStore): Promise<number> {
   return percentile(times, 0.95);
 }
 
+/** Without priorities, the point reads queue with the backfill, as they would with no workloads at all. */
+function latencySettings(priorities: boolean): Options {
+  const workloads = priorities
+    ? { all: { maxRequests: 2 }, production: { priority: -1 }, backfill: { maxRequests: 1 } }
+    : { all: { maxRequests: 2 }, production: {} };
+  return { workloads, sliceBytes: SMALL_SLICES, workload: priorities ? "backfill" : "production" };
+}
+
 async function latency(folder: string, priorities: boolean): Promise<{ idle: number; busy: number; merges: number }> {
-  const workloads = { all: { maxRequests: 1 }, production: { priority: priorities ? -1 : 0 }, backfill: {} };
-  // Without priorities, the point reads queue with the backfill as they would with no workloads at all.
-  await using store = await storeIn(folder, {
-    workloads,
-    resources: "shared",
-    sliceBytes: SMALL_SLICES,
-    workload: priorities ? "backfill" : "production",
-  });
-  const idle = await pointReads(store);
+  await using store = await storeIn(folder, latencySettings(priorities));
+  const before = await pointReads(store);
   let written = 0;
   const write = (signal: AbortSignal): Promise<unknown> => store.write(Item, items(1000 * written++, 1000), { signal });
   const resolves = Array.from({ length: BACKFILLS }, () => (signal: AbortSignal) => fullResolve(store, signal));
   const busy = await during([...resolves, write], () => pointReads(store));
-  return { idle, busy, merges: await numberFrom(store, "SELECT value FROM system.events WHERE event = 'merges'") };
+  const merges = await numberFrom(store, "SELECT value FROM system.events WHERE event = 'merges'");
+  return { idle: Math.min(before, await pointReads(store)), busy, merges };
 }
 
-/** Against a store whose slices are so large that every query is one request. */
-async function overhead(folder: string): Promise<string> {
-  const times = new Map([
-    [undefined, [] as number[]],
-    [Number.MAX_SAFE_INTEGER, []],
-  ]);
+/** Each against a store whose slices are so large that every query is one request. The three take turns. */
+async function overheads(folder: string): Promise<string[][]> {
+  const settings: Options[] = [{ sliceBytes: Number.MAX_SAFE_INTEGER }, {}, { workloads: { other: {} } }];
+  const times = settings.map((): number[] => []);
   for (let run = 0; run < OVERHEAD_RUNS; run++) {
-    for (const [sliceBytes, all] of times) {
-      await using store = await storeIn(folder, { sliceBytes });
-      all.push(await milliseconds(() => fullResolve(store)));
+    for (const [index, options] of settings.entries()) {
+      await using store = await storeIn(folder, options);
+      times[index]?.push(await milliseconds(() => fullResolve(store)));
     }
   }
-  const [sliced = 0, whole = 0] = [...times.values()].map(median);
-  return `${figure(sliced / whole)}× (${figure(sliced)} ms, ${figure(whole)} ms)`;
+  const [whole = 0, ...sliced] = times.map(median);
+  return sliced.map((ms, index) => [
+    `An uncontended resolve, ${index === 0 ? "by default" : "with a workload configured"}, against one request`,
+    `${figure(ms / whole)}× (${figure(ms)} ms, ${figure(whole)} ms)`,
+  ]);
 }
 
 export async function scheduling(): Promise<void> {
@@ -111,7 +114,7 @@ export async function scheduling(): Promise<void> {
     const results = [
       ["Bytes of two backlogged workloads, weighted 3:1", `${figure(heavy / light)}:1`],
       [`Speed under a \`maxSpeed\` of ${megabytes(MAX_SPEED)}/s`, `${figure(capped / MAX_SPEED)}× the limit`],
-      ["An uncontended resolve, against the same as one request", await overhead(folder)],
+      ...(await overheads(folder)),
     ];
     for (const priorities of [true, false]) {
       const { idle, busy, merges } = await latency(folder, priorities);

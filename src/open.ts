@@ -1,5 +1,4 @@
 /** The one place that names the backends. */
-import { availableParallelism } from "node:os";
 import { z } from "zod";
 import { NativeBackend } from "./mergetree/backend.js";
 import type { Disk } from "./mergetree/disk.js";
@@ -61,7 +60,7 @@ export interface NativeStoreOptions extends CommonStoreOptions {
   readonly mergeWorkload?: string | undefined;
   /** The workload of hard deletes, vacuums and repairs that name none. By default, `workload`. */
   readonly mutationWorkload?: string | undefined;
-  /** Large work is cut into requests of about this size. By default, 8 MiB per core. */
+  /** Large work is cut into requests of about this size. By default 4 MiB per core once a workload is set, else 32. */
   readonly sliceBytes?: number | undefined;
   /** @internal */
   readonly disk?: Disk | undefined;
@@ -112,7 +111,7 @@ const nativeForm = options({
   sliceBytes: z
     .int()
     .min(2 ** 16)
-    .default(() => availableParallelism() * 2 ** 23),
+    .optional(),
   disk: unchecked<Disk>(),
 });
 

@@ -1,4 +1,5 @@
 /** What the pieces of one open native store share. */
+import { availableParallelism } from "node:os";
 import type { Activity } from "./activity.js";
 import type { TieredCache } from "./cache/tiered-cache.js";
 import type { Folder } from "./folder.js";
@@ -20,7 +21,7 @@ export interface TreeOptions extends Sharing {
   readonly workload: string;
   readonly mergeWorkload: string;
   readonly mutationWorkload?: string | undefined;
-  readonly sliceBytes: number;
+  readonly sliceBytes?: number | undefined;
 }
 
 export interface Tree {
@@ -38,7 +39,9 @@ export interface Tree {
 
 /** A call's way through the scheduler, under the workload that it names or else the given one. */
 export function admit({ scheduler, options }: Tree, caller: Partial<Caller>, otherwise = options.workload): Admission {
-  return new Admission(scheduler, options.sliceBytes, { ...caller, workload: caller.workload ?? otherwise });
+  // Each slice has a cost of its own, which is worth paying only if there are workloads to keep apart.
+  const sliceBytes = options.sliceBytes ?? availableParallelism() * (scheduler.isConfigured ? 2 ** 22 : 2 ** 25);
+  return new Admission(scheduler, sliceBytes, { ...caller, workload: caller.workload ?? otherwise });
 }
 
 export function fileOf({ folder }: Tree, table: Table, part: Part): PartFile {

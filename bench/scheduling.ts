@@ -66,7 +66,7 @@ async function pointReads(store: MetadataStore): Promise<number> {
 
 /** Without priorities, the point reads queue with the backfill, as they would with no workloads at all. */
 function latencySettings(priorities: boolean): Options {
-  const workloads = priorities
+  const workloads: Options["workloads"] = priorities
     ? { all: { maxRequests: 2 }, production: { priority: -1 }, backfill: { maxRequests: 1 } }
     : { all: { maxRequests: 2 }, production: {} };
   return { workloads, sliceBytes: SMALL_SLICES, workload: priorities ? "backfill" : "production" };

@@ -105,6 +105,43 @@ describe("a resolve examines only what changed", () => {
   });
 });
 
+describe("when a whole upstream is written again", () => {
+  const ALL = 1500;
+
+  async function rewritten(dep, options, change: (id: number) => object) {
+    const store = await open(temporaryFolder(), { graph: graphWith(dep) });
+    await store.write("root", rows(0, ALL));
+    await store.write("leaf", (await store.resolveUpdate("leaf", options)).new);
+    await store.resolveUpdate("leaf", options);
+    await store.write(
+      "root",
+      rows(0, ALL + 1).map((it) => ({ ...it, ...change(it.id) })),
+    );
+    return resolve(store, "leaf", options);
+  }
+
+  const changes = (id: number) =>
+    [row(1, "2"), { metaxy_deleted_at: new Date() }, { team: "gone" }, { team: null }][id - 1] ?? {};
+
+  test.for([
+    ["no filter", {}, {}, [2]],
+    ["a dep's filter", { rename: { team: "side" }, filters: ["side <> 'gone'"] }, {}, [2, 3, 4]],
+    ["a call's filter", {}, { filters: { root: "team <> 'gone'" } }, [2, 3, 4]],
+  ] as const)("only the rows that differ are examined, with %s", async ([, dep, options, orphaned]) => {
+    expect(await rewritten(dep, options, changes)).toMatchObject({
+      new: [ALL],
+      stale: [1],
+      orphaned,
+      incremental: true,
+    });
+  });
+
+  test("all are examined if most differ", async () => {
+    const { stale, incremental } = await rewritten({}, {}, (id) => row(id, "2"));
+    expect([stale.length, incremental]).toEqual([ALL, false]);
+  });
+});
+
 describe("it examines everything when it cannot be sure", () => {
   test("after a hard delete", async () => {
     const { store } = await settled();

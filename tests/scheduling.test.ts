@@ -93,6 +93,21 @@ describe("slices change no answer", () => {
     expect((await requests(sliced, "default")).read).toBeGreaterThan((await requests(whole, "default")).read + 1);
   });
 
+  test("a tombstone whose ID is null, after a change of ID columns", async () => {
+    const path = temporaryFolder();
+    await (await storeAt(path, { graph })).write(
+      "numbers",
+      rows(0, 2, 1, (id) => ({ id, serial: id ? -1 : null })),
+    );
+    const store = await storeAt(path, { ...SLICED, graph: new FeatureGraph().add(spec("numbers", "serial")) });
+    await store.write(
+      "numbers",
+      rows(0, ROWS, 1, (serial) => ({ serial })),
+    );
+    await store.delete("numbers", { filters: "serial IS NULL" });
+    expect((await digest(store.read("numbers")))[0]).toBe(ROWS + 1);
+  });
+
   test("reading, counting, limiting and SQL", async () => {
     const answers = async (store: MetadataStore) => [
       await digest(store.read("numbers")),

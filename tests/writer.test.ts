@@ -72,6 +72,37 @@ describe("flushing", () => {
     expect(await store.read(Left, EVERY_ROW).count()).toBe(38);
   });
 
+  test("an async iterable may itself use the writer, and stopping waits for it", async () => {
+    const { store } = await newStore();
+    const writer = new BufferedMetadataWriter(store, NEVER);
+    let stopping: Promise<unknown> | undefined;
+    async function* results() {
+      await writer.put({ right: rows(1, "log") });
+      await writer.flush();
+      stopping = writer.stop();
+      yield* await sleep(5, rows(1, "a"));
+    }
+    await writer.put({ left: results() });
+    expect(await stopping).toEqual({ left: 1, right: 1 });
+  });
+
+  test.for([
+    ["ignore", [{ extra: "x" }, { extra: 1 }], [null, null]],
+    ["append", [{ n: 2n }, { n: 1.5 }], [2, 1.5]],
+  ] as const)(
+    "puts that separate writes would take are written together, with %s",
+    async ([onSchemaChange, extras, stored]) => {
+      const { store } = await newStore({ onSchemaChange });
+      await store.write(Left, [{ ...rows(0, "first")[0], n: 1 }]);
+      const writer = new BufferedMetadataWriter(store, NEVER);
+      for (const [at, extra] of extras.entries())
+        await writer.put({ left: [{ ...rows(at + 1, `k${at}`)[0], ...extra }] });
+      await writer.stop();
+      const found = await store.read(Left, { filters: "value > 0" }).toArray();
+      expect(found.sort((left, right) => left.value - right.value).map(({ n }) => n)).toEqual(stored);
+    },
+  );
+
   test("closing the store flushes its writers first", async () => {
     const { store, path } = await newStore();
     const writer = new BufferedMetadataWriter(store, NEVER);
@@ -237,10 +268,15 @@ describe("the end of the process", () => {
     };
   }
 
-  test("a natural end flushes first", async () => {
-    const { path, status, stderr } = run("");
+  test("a natural end flushes first, also after an empty put during a flush", async () => {
+    const { path, status, stderr } = run(`
+      const flushing = writer.flush();
+      await new Promise(setImmediate);
+      await writer.put({});
+      await flushing;
+      await writer.put({ left: rows(2, "b") });`);
     expect([status, stderr]).toEqual([0, ""]);
-    expect(await contents(await storeAt(path))).toEqual(["a=1"]);
+    expect(await contents(await storeAt(path))).toEqual(["a=1", "b=2"]);
   });
 
   test.for([

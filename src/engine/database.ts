@@ -179,6 +179,7 @@ export class Database {
         for (let handle = await fetching; handle && api.data_chunk_get_size(handle) > 0; handle = await fetching) {
           throwIfAborted(signal);
           fetching = api.fetch_chunk(result);
+          fetching.catch(() => undefined);
           yield chunkOf(handle);
         }
       } finally {

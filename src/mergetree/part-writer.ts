@@ -7,7 +7,20 @@ import { type Column, type DataType, INTEGER } from "../model/data-type.js";
 import { MetaxyError, present } from "../model/errors.js";
 import { COMMIT, FEATURE_VERSION, HELPER_PREFIX, POSITION } from "../model/system-columns.js";
 import { show } from "../model/text.js";
-import { call, compare, countRows, type Expr, greatest, integer, least, text } from "../plan/expr.js";
+import {
+  anyTrue,
+  call,
+  choose,
+  compare,
+  countRows,
+  type Expr,
+  greatest,
+  integer,
+  isNull,
+  least,
+  literal,
+  text,
+} from "../plan/expr.js";
 import { aggregate, column, conform, extend, filter, type Named, type Plan, sort, sortEarly } from "../plan/plan.js";
 import type { Statement } from "../sql/compile.js";
 import type { Append } from "../store/backend.js";
@@ -53,7 +66,8 @@ async function contentsOf(
     const key = column(rows, name);
     return hasRange(key.type)
       ? [
-          [`least${index}`, least(key)],
+          // No range holds a null, which an ID can be after a change of ID columns.
+          [`least${index}`, choose(anyTrue(isNull(key)), literal(null, key.type), least(key))],
           [`greatest${index}`, greatest(key)],
         ]
       : [];

@@ -70,9 +70,11 @@ class ScanPlanner {
     return among ? match("semi", passing, among.keys, among.names, this.#mayBeNull(among.names)) : passing;
   }
 
-  /** Plain equality lets the engine skip more. Only after a change of ID columns can an ID be null. */
+  /** Plain equality lets the engine skip more. An ID column that has a range has no nulls. */
   #mayBeNull(names: readonly string[]): boolean {
-    return !names.every((name) => this.files.every(({ part }) => keysOf(part).includes(name)));
+    return !names.every((name) =>
+      this.files.every(({ part }) => part.keys.some((key) => key.name === name && key.range)),
+    );
   }
 
   #unhidden(rows: Plan, later: readonly Candidate[]): Plan {

@@ -11,6 +11,7 @@ import { literalOf } from "../plan/bind.js";
 import { outstandingKeys } from "../plan/compare.js";
 import { countWhere, greatest, isNull, least } from "../plan/expr.js";
 import { column, distinct, isEmpty, type Plan, project, union } from "../plan/plan.js";
+import { alteredRows } from "./altered-rows.js";
 import { type DerivedCache, fingerprint } from "./derived-cache.js";
 import type { Operation } from "./operation.js";
 import type { Input, ResolveInputs, Scope } from "./resolve-inputs.js";
@@ -94,13 +95,14 @@ export class ResolveMemory {
     if (!appended) return undefined;
     this.#upToDate = appended.size === 0;
     if (this.#upToDate) return this.#bounded(outstanding);
-    let written = outstanding.rows;
-    for (const [{ table }, since] of appended) {
-      written += await countOf(table.snapshot, table.rows({ since, history: true, includeDeleted: true }));
-    }
-    if (written > this.#limit) return undefined;
+    let room = this.#limit - outstanding.rows;
     const keys = [outstanding.plan];
-    for (const [input, since] of appended) keys.push(await this.#keysTouched(input, since));
+    for (const [input, since] of appended) {
+      const written = await this.#written(input, since, room);
+      if (!written) return undefined;
+      room -= written.count;
+      keys.push(written.keys);
+    }
     return this.#bounded(await this.operation.materialize(distinct(union(keys))));
   }
 
@@ -118,19 +120,28 @@ export class ResolveMemory {
     return appended;
   }
 
-  /** The join keys of the rows written since a commit, and of the rows that those replaced. */
-  async #keysTouched({ table, nameOf }: Input, since: number): Promise<Plan> {
-    const { shared } = this.question.grain;
-    const { keys } = table.shape;
+  /** The join keys of the rows written since a commit and of those they replaced, unless more than `room` rows count. */
+  async #written(input: Input, since: number, room: number): Promise<{ keys: Plan; count: number } | undefined> {
+    const { operation, question } = this;
+    const { table, nameOf } = input;
+    const { shared } = question.grain;
+    const { keys: ids } = table.shape;
     const joinKeys = (rows: Plan): Plan =>
       project(
         rows,
         shared.map((name) => [name, column(rows, nameOf(name))]),
       );
+    const canMove = shared.some((name) => !ids.includes(nameOf(name)));
     const written = table.rows({ since, history: true, includeDeleted: true });
-    const canMove = shared.some((name) => !keys.includes(nameOf(name)));
-    const replaced = canMove ? [table.rows({ until: since, among: { keys: written, names: keys } })] : [];
-    return this.operation.localize(union([written, ...replaced].map(joinKeys)), table.snapshot);
+    const count = await countOf(table.snapshot, written);
+    if (count <= room) {
+      const replaced = canMove ? [table.rows({ until: since, among: { keys: written, names: ids } })] : [];
+      return { keys: await operation.localize(union([written, ...replaced].map(joinKeys)), table.snapshot), count };
+    }
+    // Where rows form groups, even a small share of altered ones touches most groups.
+    const altered = canMove ? undefined : alteredRows(question, input, since);
+    const found = altered && (await operation.materialize(joinKeys(altered), table.snapshot));
+    return found && found.rows <= room ? { keys: found.plan, count: found.rows } : undefined;
   }
 
   /** With the keys' ranges, whole parts can be left unread. */

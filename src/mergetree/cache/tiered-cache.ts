@@ -73,8 +73,9 @@ export class TieredCache {
     const held = this.#memory.get(name);
     if (held && wanted(held.note)) return held;
     held?.rows.release();
-    // An entry that memory had no room for may still be on its way to disk.
-    if (this.#unwritten.has(name)) await this.#writes.flush();
+    // An entry that has left memory may still be on its way to disk.
+    const unwritten = this.#unwritten.get(name);
+    if (unwritten && wanted(unwritten.note)) return { note: unwritten.note, rows: unwritten.rows.retain() };
     const stored = await io
       .request(
         "read",
@@ -92,7 +93,11 @@ export class TieredCache {
     if (this.#closed) return;
     const least = leastBytesOf(entry.rows);
     this.#memory.put(name, entry, least);
-    if (now) return this.#write(name, entry, io);
+    // Waiting entries hold memory too. The queue is never waited for, since a throttled workload may be at its head.
+    if (now || this.#writes.length >= MOST_WAITING_WRITES || least > this.settings.memoryBytes) {
+      this.#unwritten.delete(name);
+      return this.#write(name, entry, io);
+    }
     const later = io.detached();
     entry.rows.retain();
     this.#unwritten.set(name, entry);
@@ -101,8 +106,6 @@ export class TieredCache {
       if (this.#unwritten.get(name) === entry) this.#unwritten.delete(name);
       entry.rows.release();
     });
-    // Waiting entries hold memory too.
-    if (this.#writes.length > MOST_WAITING_WRITES || least > this.settings.memoryBytes) await this.#writes.flush();
   }
 
   async #write(name: string, entry: Cached, io: Admission): Promise<void> {

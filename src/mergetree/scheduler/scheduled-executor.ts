@@ -70,7 +70,7 @@ export class ScheduledExecutor implements Executor {
   }
 
   #slices(plan: Plan, cost: number): Required<Step>[] | undefined {
-    const slicer = slicerOf(plan, (path) => this.#parts.get(path)?.file.part.keys[0]?.name);
+    const slicer = slicerOf(plan, (path) => this.#parts.get(path)?.file.part.keys[0]);
     const cuts = slicer ? this.#cuts(plan, slicer, cost) : [];
     if (!slicer || cuts.length === 0) return undefined;
     const steps = [undefined, ...cuts].map((from, index) => {

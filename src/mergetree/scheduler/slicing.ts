@@ -7,6 +7,7 @@
 import { type DataType, findColumn } from "../../model/data-type.js";
 import { and, compare, type Expr, isNull, literal, or, ref } from "../../plan/expr.js";
 import { filter, type Named, type Plan } from "../../plan/plan.js";
+import type { Part } from "../format.js";
 import type { Bound } from "../key-range.js";
 
 /** From `from`, and below `to`. The first has no `from`, and the last no `to`. */
@@ -36,14 +37,14 @@ interface Cut {
 
 function leaf(plan: Plan, { by }: Cut, firstKeyOf: FirstKey): Slicer | undefined {
   const paths = plan.kind === "files" ? plan.paths : [];
-  const key = findColumn(plan.columns, by ?? firstKeyOf(paths[0] ?? "") ?? "");
+  const key = findColumn(plan.columns, by ?? firstKeyOf(paths[0] ?? "")?.name ?? "");
   const kind = key && kindOf(key.type);
   if (!key || !kind) return undefined;
-  const isPartKey = paths.length > 0 && paths.every((path) => firstKeyOf(path) === key.name);
+  const neverNull = paths.length > 0 && paths.map(firstKeyOf).every((first) => first?.name === key.name && first.range);
   const within = ({ from, to }: Span): Expr => {
     const below = to === undefined ? [] : [compare("<", ref(key), literal(to, key.type))];
     if (from !== undefined) return and([compare(">=", ref(key), literal(from, key.type)), ...below]);
-    return isPartKey ? and(below) : or([isNull(ref(key)), and(below)]);
+    return neverNull ? and(below) : or([isNull(ref(key)), and(below)]);
   };
   return {
     files: paths.map((path) => ({ path, column: key.name })),
@@ -52,7 +53,7 @@ function leaf(plan: Plan, { by }: Cut, firstKeyOf: FirstKey): Slicer | undefined
   };
 }
 
-type FirstKey = (path: string) => string | undefined;
+type FirstKey = (path: string) => Part["keys"][number] | undefined;
 
 function combine(inputs: readonly (Slicer | undefined)[], rebuild: (slices: Plan[]) => Plan): Slicer | undefined {
   if (!inputs.every((input) => input !== undefined)) return undefined;

@@ -4,7 +4,7 @@ import { check, options } from "../../model/arguments.js";
 import { hasCode, MetaxyError, messageOf } from "../../model/errors.js";
 import type { UntypedRow } from "../../model/feature-types.js";
 import { MetadataStore, type RowsByFeature } from "../metadata-store.js";
-import { Intake, type Piece } from "./intake.js";
+import { Intake, isStream, type Piece, readStreams } from "./intake.js";
 import { type Destination, Parcel } from "./parcel.js";
 import { type Unfinished, unwatchEnd, watchEnd } from "./process-end.js";
 
@@ -62,6 +62,7 @@ export class BufferedMetadataWriter implements AsyncDisposable {
   readonly #withdraw: () => void;
   /** Full parcels, oldest first. The first is being written, unless the writer has failed. */
   readonly #queue: { readonly parcel: Parcel; readonly settled: Promise<void> }[] = [];
+  readonly #streaming = new Set<Promise<void>>();
   #open = new Parcel();
   #unwritten = 0;
   #timer: NodeJS.Timeout | undefined;
@@ -96,8 +97,16 @@ export class BufferedMetadataWriter implements AsyncDisposable {
     this.#requireWorking();
     if (this.#stopped)
       throw new MetaxyError("CLOSED", "Cannot put rows: the writer, or its store, has been stopped. Make a new one.");
+    const pieces = this.#destination.intake.copy(rows);
+    if (!pieces.some(isStream)) return pieces.length > 0 ? await this.#take(pieces) : undefined;
+    // Read before it takes its place in the order: a stream may be slow, or may itself use this writer.
+    const streaming = readStreams(pieces).then((read) => this.#take(read));
+    this.#streaming.add(streaming);
+    await streaming.finally(() => this.#streaming.delete(streaming));
+  }
+
+  #take(pieces: readonly Piece<unknown>[]): Promise<void> | undefined {
     const { intake } = this.#destination;
-    const pieces = intake.copy(rows);
     if (!this.#admitting && this.#unwritten < this.#capacity && intake.areFamiliar(pieces)) {
       this.#buffer(pieces);
       // A loop of puts that never waits would keep timers and the running flush from their turn.
@@ -108,8 +117,7 @@ export class BufferedMetadataWriter implements AsyncDisposable {
       if (this.#admitting === turn) this.#admitting = undefined;
     });
     this.#admitting = turn;
-    await turn;
-    return admitted;
+    return turn.then(() => admitted);
   }
 
   async #admit(pieces: readonly Piece<unknown>[], earlier: Promise<void> | undefined): Promise<void> {
@@ -184,6 +192,7 @@ export class BufferedMetadataWriter implements AsyncDisposable {
   };
 
   async #drain(): Promise<void> {
+    if (this.#stopped) await Promise.allSettled(this.#streaming);
     await this.#admitting;
     this.#seal();
     await this.#queue.at(-1)?.settled;

@@ -1,5 +1,6 @@
 /** Checks each put against the store and against earlier puts, so that what is buffered can always be written together. */
 import type { Relation } from "../../engine/relation.js";
+import { Frame } from "../../frame/frame.js";
 import { snapshotOf } from "../../frame/load-objects.js";
 import { loadRows } from "../../frame/load-rows.js";
 import type { Column } from "../../model/data-type.js";
@@ -28,6 +29,20 @@ function copyOf(rows: unknown): unknown {
   if (Array.isArray(rows)) return [...rows].map((row) => snapshotOf(row));
   const isPlain = rows instanceof Object && Symbol.iterator in rows && !("getChildAt" in rows || "lazy" in rows);
   return isPlain ? Array.from(rows as Iterable<unknown>, (row) => snapshotOf(row)) : rows;
+}
+
+export const isStream = ({ rows }: Piece<unknown>): boolean =>
+  rows instanceof Object && Symbol.asyncIterator in rows && !(rows instanceof Frame);
+
+/** The pieces, with their async iterables read to the end. */
+export async function readStreams(pieces: readonly Piece<unknown>[]): Promise<Piece<unknown>[]> {
+  const read: Piece<unknown>[] = [];
+  for (const piece of pieces) {
+    const rows: unknown[] = [];
+    if (isStream(piece)) for await (const row of piece.rows as AsyncIterable<unknown>) rows.push(snapshotOf(row));
+    read.push(isStream(piece) ? { ...piece, rows } : piece);
+  }
+  return read;
 }
 
 export class Intake {

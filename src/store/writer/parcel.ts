@@ -3,11 +3,13 @@ import { randomUUID } from "node:crypto";
 import { embeddedExecutor, rowsOf } from "../../engine/executor.js";
 import type { Relation } from "../../engine/relation.js";
 import { loadRows } from "../../frame/load-rows.js";
+import { type Column, findColumn } from "../../model/data-type.js";
 import type { FeatureDefinition } from "../../model/definition.js";
 import type { UntypedRow } from "../../model/feature-types.js";
 import type { FeatureGraph } from "../../model/graph.js";
+import { isUserColumn } from "../../model/system-columns.js";
 import { withVersions } from "../../plan/given-rows.js";
-import { type Plan, union } from "../../plan/plan.js";
+import { conform, type Plan, union } from "../../plan/plan.js";
 import type { StoreContext } from "../context.js";
 import { Operation } from "../operation.js";
 import { behind } from "../tombstones.js";
@@ -19,6 +21,14 @@ export interface Destination {
   readonly graph: FeatureGraph;
   readonly intake: Intake;
   readonly materializationId: string | undefined;
+}
+
+/** Each put was checked as the table takes it: without the columns that it ignores, and in its types. */
+function asAccepted(rows: Plan, accepted: readonly Column[]): Plan {
+  return conform(
+    rows,
+    rows.columns.flatMap((it) => (isUserColumn(it.name) ? (findColumn(accepted, it.name) ?? []) : it)),
+  );
 }
 
 export class Parcel {
@@ -57,7 +67,14 @@ export class Parcel {
       const relation = Array.isArray(segment)
         ? operation.hold(await loadRows(segment, { ...rules, known }, {}))
         : segment;
-      plans.push(withVersions(behind(relation.positioned, count), definition.spec, store.backend.hash, true));
+      plans.push(
+        withVersions(
+          behind(asAccepted(relation.positioned, intake.columnsOf(definition)), count),
+          definition.spec,
+          store.backend.hash,
+          true,
+        ),
+      );
       count += relation.rows;
     }
     return { definition, rows: union(plans), count };

@@ -1,0 +1,52 @@
+/** Tells the rows that a large rewrite of an upstream really changed from those that it only wrote again. */
+import { findColumn, namesOf } from "../model/data-type.js";
+import { structKey } from "../model/keys.js";
+import { DATA_VERSION_BY_FIELD, DELETED_AT } from "../model/system-columns.js";
+import { columnsIn, field, isNull } from "../plan/expr.js";
+import { parseFilters } from "../plan/filter.js";
+import type { Syntax } from "../plan/filter-parser.js";
+import { originalName } from "../plan/grain.js";
+import { column, keep, match, type Named, type Plan, project, select } from "../plan/plan.js";
+import { parentsIn, versionColumn } from "../plan/recipe.js";
+import type { Input } from "./resolve-inputs.js";
+import type { Question } from "./resolve-options.js";
+
+/** Two values of these kinds that are equal pass the same filters. Floats are not among them: 0 equals -0. */
+const COMPARABLE = ["text", "boolean", "integer", "bigint", "timestamp", "bytes"];
+
+function namesIn(node: Syntax): string[] {
+  if (node.kind === "column") return [node.name];
+  return node.kind === "value" ? [] : node.args.flatMap(namesIn);
+}
+
+/**
+ * The latest rows written since a commit that differ from those before it in anything that decides a sample's state: a
+ * data version that is hashed, a column that is joined or filtered on, or being deleted. Undefined if it cannot be told.
+ */
+export function alteredRows(
+  { recipe, grain, filters }: Question,
+  { table, feature }: Input,
+  since: number,
+): Plan | undefined {
+  const { dep, keys = [] } = grain.deps.find((it) => it.dep.feature === feature) ?? {};
+  if (!dep) return undefined;
+  const inDep = [...keys, ...parseFilters(dep.filters ?? []).flatMap(({ tree }) => namesIn(tree))];
+  const filtered = columnsIn(table.bind(filters.get(dep.feature) ?? []));
+  const names = [...table.shape.keys, ...inDep.map((name) => originalName(dep, name)), ...filtered];
+  if (
+    !names.every((name) => COMPARABLE.includes(findColumn(table.columns, name)?.type.kind ?? "") && name !== DELETED_AT)
+  )
+    return undefined;
+
+  const decisive = (rows: Plan): Plan => {
+    const versions = column(rows, DATA_VERSION_BY_FIELD);
+    return project(rows, [
+      ...keep(select(rows, names).columns),
+      ...parentsIn(recipe, dep.feature).map((it): Named => [versionColumn(it), field(versions, structKey(it.field))]),
+      [DELETED_AT, isNull(column(rows, DELETED_AT))],
+    ]);
+  };
+  const now = decisive(table.rows({ since, includeDeleted: true }));
+  const before = decisive(table.rows({ until: since, includeDeleted: true }));
+  return match("anti", now, before, namesOf(now.columns), true);
+}

@@ -5,7 +5,7 @@ import { findColumn } from "../model/data-type.js";
 import { hasCode, messageOf, present, throwIfAborted } from "../model/errors.js";
 import { countRows } from "../plan/expr.js";
 import { aggregate, distinct, type Plan, union } from "../plan/plan.js";
-import { compile } from "../sql/compile.js";
+import { compile, type Statement } from "../sql/compile.js";
 import { duckdbDialect } from "../sql/duckdb-dialect.js";
 import type { MergeRecord } from "./activity.js";
 import type { Part, Table } from "./format.js";
@@ -25,21 +25,28 @@ export interface MergeJob {
   readonly io: Admission;
 }
 
-// DuckDB's memory limit is per instance. This one spills early, and leaves most cores to queries.
-const mergeDatabase = new Database({ memory_limit: "400MB", threads: "2" });
+/**
+ * DuckDB's memory limit is per instance, so each running merge has an instance to itself: sharing one, a small merge
+ * could push a large one out of memory. They spill early, and leave most cores to queries.
+ */
+const idleEngines: Database[] = [];
 
 function executing({ background, signal }: Caller): Copy {
-  const on =
-    (engine: Database): Copy =>
-    (statement) =>
-      background ? engine.executeInBackground(statement, signal) : engine.execute(statement, signal);
-  // Rows can be so wide that a single row group does not fit the limit.
-  return (statement) =>
-    on(mergeDatabase)(statement).catch((error: unknown) =>
-      hasCode(error, "QUERY_FAILED") && /Out of Memory/.test(messageOf(error.cause))
-        ? on(database)(statement)
-        : Promise.reject(error),
-    );
+  const run = (engine: Database, statement: Statement): Promise<number> =>
+    background ? engine.executeInBackground(statement, signal) : engine.execute(statement, signal);
+  return async (statement) => {
+    const engine = idleEngines.pop() ?? new Database({ memory_limit: "400MB", threads: "2" });
+    try {
+      return await run(engine, statement);
+    } catch (error) {
+      // Rows can be so wide that a single row group does not fit the limit.
+      if (hasCode(error, "QUERY_FAILED") && /Out of Memory/.test(messageOf(error.cause)))
+        return await run(database, statement);
+      throw error;
+    } finally {
+      idleEngines.push(engine);
+    }
+  };
 }
 
 /** Finding that out from the keys alone costs far less than ranking whole rows would. */

@@ -47,11 +47,15 @@ function blobs(source: Source): unknown[] {
   return each(source, (row) => new Uint8Array(data.subarray(offsets[row], offsets[row + 1])));
 }
 
+/** Exact only if the result is a safe integer. */
+const int64At = (words: Int32Array, row: number): number =>
+  ((words[row * 2] ?? 0) >>> 0) + (words[row * 2 + 1] ?? 0) * 2 ** 32;
+
 function integers(source: Source): unknown[] {
   const data = dataOf(source.vector, source.rows * 8);
   const words = new Int32Array(data);
   return each(source, (row) => {
-    const value = ((words[row * 2] ?? 0) >>> 0) + (words[row * 2 + 1] ?? 0) * 2 ** 32;
+    const value = int64At(words, row);
     if (Number.isSafeInteger(value)) return value;
     throw new MetaxyError(
       "PRECISION_LOSS",
@@ -65,7 +69,7 @@ function timestamps(source: Source): unknown[] {
   const data = dataOf(source.vector, source.rows * 8);
   const [words, exact] = [new Int32Array(data), new BigInt64Array(data)];
   return each(source, (row) => {
-    const micros = ((words[row * 2] ?? 0) >>> 0) + (words[row * 2 + 1] ?? 0) * 2 ** 32;
+    const micros = int64At(words, row);
     const millis = micros / 1000;
     // Most are whole milliseconds, which need no bigint.
     return Number.isSafeInteger(micros) && Math.floor(millis) * 1000 === micros

@@ -72,11 +72,6 @@ export class StoreContext {
     throw new MetaxyError("READ_ONLY", `Cannot change ${this.display}: it is open for reading. Open it with mode "w".`);
   }
 
-  /** Returns a function that withdraws the request. */
-  onClose(free: () => void): () => void {
-    return this.lifetime.onClose(free);
-  }
-
   /** Runs a call that `close` waits for. */
   async track<T>(work: () => Promise<T>): Promise<T> {
     this.requireOpen();

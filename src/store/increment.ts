@@ -43,7 +43,7 @@ function holdAll(store: StoreContext, relations: readonly Relation[]): { isOpen:
     withdraw();
     for (const relation of held.splice(0)) relation.release();
   };
-  const withdraw = store.onClose(free);
+  const withdraw = store.lifetime.onClose(free);
   return { isOpen: () => held.length > 0, free };
 }
 

@@ -1,5 +1,6 @@
 /** Tables that describe the store itself. They are built when a query names them. */
 import { type Relation, RelationBuilder } from "../../engine/relation.js";
+import { CHUNK_ROWS } from "../../engine/vectors.js";
 import type { Column, DataType } from "../../model/data-type.js";
 
 export interface SystemTable {
@@ -9,8 +10,6 @@ export interface SystemTable {
 }
 
 type Items<Item> = Iterable<Item> | AsyncIterable<Item>;
-
-const CHUNK_ROWS = 2048;
 
 /** A table with a row for each item. Each column is a type and a way to get its value; undefined is null. */
 export function systemTable<Item>(

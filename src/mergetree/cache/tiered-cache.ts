@@ -63,6 +63,10 @@ export class TieredCache {
     };
   }
 
+  get #usesDisk(): boolean {
+    return this.settings.writesToDisk && this.settings.diskBytes > 0;
+  }
+
   #tolerate(error: unknown): undefined {
     if (hasCode(error, "ABORTED")) throw error;
     this.activity.fail("cache_failures", error);
@@ -74,7 +78,7 @@ export class TieredCache {
     if (held && wanted(held.note)) return held;
     held?.rows.release();
     // An entry that has left memory may still be on its way to disk.
-    const unwritten = this.#unwritten.get(name);
+    const unwritten = this.#usesDisk ? this.#unwritten.get(name) : undefined;
     if (unwritten && wanted(unwritten.note)) return { note: unwritten.note, rows: unwritten.rows.retain() };
     const stored = await io
       .request(
@@ -110,11 +114,10 @@ export class TieredCache {
 
   async #write(name: string, entry: Cached, io: Admission): Promise<void> {
     const executor = embeddedExecutor(io.caller.signal);
-    const { writesToDisk, diskBytes } = this.settings;
     try {
       const rowBytes = await memoryBytesOf(entry.rows, executor);
       this.#memory.resize(name, entry, rowBytes);
-      if (writesToDisk && diskBytes > 0) await io.writeFile(0, () => this.#disk.put(name, entry, rowBytes, executor));
+      if (this.#usesDisk) await io.writeFile(0, () => this.#disk.put(name, entry, rowBytes, executor));
     } catch (error) {
       this.#tolerate(error);
     }

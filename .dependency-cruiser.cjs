@@ -1,5 +1,19 @@
 // Each layer may import only from those before it.
-const layers = ["model/", "plan/", "sql/", "engine/", "frame/", "store/", "mergetree/", "open.ts", "index.ts"];
+const layers = [
+  "model/",
+  "plan/",
+  "sql/",
+  "engine/",
+  "frame/",
+  "store/",
+  "mergetree/",
+  "open.ts",
+  "project/",
+  "pipeline/",
+  "exports/",
+  "index.ts",
+  "testing.ts",
+];
 
 module.exports = {
   forbidden: [
@@ -14,6 +28,12 @@ module.exports = {
       severity: "error",
       from: { path: "^src/" },
       to: { path: "^src/", pathNot: `^src/(${layers.join("|")})` },
+    },
+    {
+      name: "only-open-names-an-integration",
+      severity: "error",
+      from: { path: "^src/", pathNot: "^src/open.ts" },
+      to: { path: "^(integrations|cli)/", dependencyTypesNot: ["type-only"] },
     },
     {
       name: "pure-layers-do-no-io",
@@ -31,18 +51,18 @@ module.exports = {
       name: "examples-use-only-the-public-surface",
       severity: "error",
       from: { path: "^examples/" },
-      to: { path: "^src/", pathNot: "^src/index.ts" },
+      to: { path: "^src/", pathNot: "^src/(index|testing).ts" },
     },
     {
       name: "the-package-needs-no-dev-dependency",
       severity: "error",
-      from: { path: "^src/" },
+      from: { path: "^(src|cli|integrations)/", pathNot: "^integrations/ui/(web/|vite)" },
       to: { dependencyTypes: ["npm-dev", "npm-no-pkg"], dependencyTypesNot: ["npm", "npm-peer"] },
     },
     {
       name: "no-cycles",
       severity: "error",
-      from: { path: "^src/" },
+      from: { path: "^(src|cli|integrations)/" },
       to: { circular: true, viaOnly: { dependencyTypesNot: ["type-only"] } },
     },
   ],

@@ -2,10 +2,13 @@ import { availableParallelism } from "node:os";
 import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
 
+const source = (name: string): string => fileURLToPath(new URL(`src/${name}.ts`, import.meta.url));
+
 export default defineConfig({
-  resolve: { alias: { "metaxy-ts": fileURLToPath(new URL("src/index.ts", import.meta.url)) } },
+  resolve: { alias: { "metaxy-ts/testing": source("testing"), "metaxy-ts": source("index") } },
   test: {
     include: ["tests/**/*.test.ts"],
+    exclude: ["tests/ui/browser/**", "tests/python/**"],
     maxWorkers: Math.min(availableParallelism(), 8),
     testTimeout: 120_000,
     hookTimeout: 120_000,

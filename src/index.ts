@@ -1,6 +1,11 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 /** The public surface of metaxy-ts. Nothing else is public. */
 
+export * from "./exports/files.js";
+export * from "./exports/govern.js";
+export * from "./exports/pipeline.js";
+export * from "./exports/project.js";
+export * from "./exports/stores.js";
 export type { CallOptions, Progress } from "./frame/call-options.js";
 export { type Explanation, Frame, type ScanReport } from "./frame/frame.js";
 export type { Rows } from "./frame/load-rows.js";

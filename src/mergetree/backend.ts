@@ -4,6 +4,7 @@ import { scratchPath } from "../engine/scratch.js";
 import { MetaxyError, throwIfAborted } from "../model/errors.js";
 import type { HashSettings } from "../plan/expr.js";
 import type { AsOf, Backend, Change, Committed, Snapshot, SnapshotRequest } from "../store/backend.js";
+import type { PushedDefinitions } from "../store/pushed-definitions.js";
 import type { OptimizeResult, Upkeep } from "../store/upkeep.js";
 import type { Workloads } from "../store/workload.js";
 import { Activity } from "./activity.js";
@@ -12,6 +13,7 @@ import { forgetRemovedRows } from "./cache/forget.js";
 import { TieredCache } from "./cache/tiered-cache.js";
 import { checkTree, repairTree } from "./check.js";
 import { cleanUp } from "./clean-up.js";
+import { NativeDefinitions } from "./definitions.js";
 import { type Disk, explainingDisk, nodeDisk, realPath, removeTree } from "./disk.js";
 import { Folder } from "./folder.js";
 import { Log } from "./log.js";
@@ -45,6 +47,7 @@ export class NativeBackend implements Backend {
   readonly hash: HashSettings;
   readonly upkeep: Upkeep;
   readonly workloads: Workloads;
+  readonly definitions: PushedDefinitions = new NativeDefinitions(this);
   readonly #merger: Merger;
 
   private constructor(

@@ -35,7 +35,23 @@ export type ErrorCode =
   | "LOG_DAMAGED"
   | "COMMIT_UNCERTAIN"
   | "IO_FAILED"
-  | "QUERY_FAILED";
+  | "QUERY_FAILED"
+  | "INVALID_CONFIG"
+  | "UNKNOWN_STORE"
+  | "ENTRYPOINT_FAILED"
+  | "INVALID_LOCK_FILE"
+  | "LOCK_OUTDATED"
+  | "VERSION_MISMATCH"
+  | "NOT_PUSHED"
+  | "AMBIGUOUS_FILE"
+  | "UNSUPPORTED_OPERATION"
+  | "STORE_LOCKED"
+  | "CONNECTION_FAILED"
+  | "TABLE_NOT_FOUND"
+  | "INVALID_ASSET"
+  | "SAMPLE_NOT_FOUND"
+  | "LIMIT_EXCEEDED"
+  | "NOT_ALLOWED";
 
 /** Every error that Metaxy raises. The message names the cause and the remedy. */
 export class MetaxyError extends Error {

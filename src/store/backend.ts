@@ -6,6 +6,7 @@ import type { Column } from "../model/data-type.js";
 import type { Expr, HashSettings } from "../plan/expr.js";
 import type { Plan } from "../plan/plan.js";
 import type { CacheKind, DerivedCache } from "./derived-cache.js";
+import type { PushedDefinitions } from "./pushed-definitions.js";
 import type { SystemTable } from "./query/system-table.js";
 import type { Upkeep } from "./upkeep.js";
 import type { Workloads } from "./workload.js";
@@ -160,6 +161,7 @@ export interface Backend {
   readonly hash: HashSettings;
   readonly upkeep: Upkeep;
   readonly workloads: Workloads;
+  readonly definitions: PushedDefinitions;
   /** Throws unless calls can run under it. */
   requireWorkload(name: string): void;
   snapshot(request: SnapshotRequest): Promise<Snapshot>;

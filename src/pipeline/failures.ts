@@ -1,0 +1,115 @@
+/**
+ * Reads the failures that `materialize` recorded.
+ *
+ * A record says that one input failed at one provenance. It stands until the input changes or goes, or is computed after all.
+ */
+import { embeddedExecutor } from "../engine/executor.js";
+import type { Relation } from "../engine/relation.js";
+import { Frame } from "../frame/frame.js";
+import { check, options, unchecked } from "../model/arguments.js";
+import type { FeatureDefinition } from "../model/definition.js";
+import type { UntypedRow } from "../model/feature-types.js";
+import type { FeatureGraph } from "../model/graph.js";
+import type { FeatureRef } from "../model/keys.js";
+import {
+  HELPER_PREFIX,
+  MATERIALIZATION_ID,
+  PROVENANCE,
+  PROVENANCE_BY_FIELD,
+  UPDATED_AT,
+} from "../model/system-columns.js";
+import { show } from "../model/text.js";
+import { joinOn } from "../plan/expected.js";
+import { compare } from "../plan/expr.js";
+import { bindFilters, type Filters, parseFilters } from "../plan/filter.js";
+import { column, filter, hasColumn, match, type Plan, rename, select } from "../plan/plan.js";
+import type { Snapshot } from "../store/backend.js";
+import { FeatureTable } from "../store/feature-table.js";
+import type { MetadataStore } from "../store/metadata-store.js";
+import { Operation } from "../store/operation.js";
+import { ResolveInputs } from "../store/resolve-inputs.js";
+import { questionOf } from "../store/resolve-options.js";
+import { FAILURE_COLUMNS, sideShapes } from "../store/side-tables.js";
+import { expectedAmong } from "./expected-among.js";
+
+/** An input that could not be computed: the columns that identify it, and these. */
+export interface FailureRow extends UntypedRow {
+  metaxy_error: string;
+  /** The error's `name`, such as "TypeError". */
+  metaxy_error_name: string;
+  metaxy_error_stack: string | null;
+  /** How often it was tried in the run that gave up. */
+  metaxy_attempts: number;
+  metaxy_provenance: string;
+  metaxy_provenance_by_field: Record<string, string>;
+  /** When it was recorded. */
+  metaxy_updated_at: Date;
+  metaxy_materialization_id: string | null;
+}
+
+/** What `readFailures` takes. */
+export interface ReadFailuresOptions {
+  readonly filters?: Filters<FailureRow> | undefined;
+}
+
+const failuresForm = options({ filters: unchecked() });
+const WRITTEN_AT = `${HELPER_PREFIX}written_at`;
+
+/** Every record at the current feature version, also those that no longer stand. */
+export function failureTable(snapshot: Snapshot, graph: FeatureGraph, { spec }: FeatureDefinition): FeatureTable {
+  return new FeatureTable(snapshot, sideShapes(graph, spec).failed, graph.featureVersion(spec));
+}
+
+/** The records for which a row was written later, by something other than `materialize`. */
+function madeGood(records: Plan, table: FeatureTable, keys: readonly string[]): Plan {
+  const names = [...keys, PROVENANCE];
+  const rows = select(table.rows({ among: { keys: records, names: keys } }), [...names, UPDATED_AT]);
+  const written = rename(rows, (name) => (name === UPDATED_AT ? WRITTEN_AT : name));
+  const both = joinOn("inner", records, written, names);
+  return filter(both, compare(">=", column(both, WRITTEN_AT), column(both, UPDATED_AT)));
+}
+
+/** The records that still stand, as `FailureRow`s. The operation holds them. */
+export async function standingFailures(operation: Operation, definition: FeatureDefinition): Promise<Relation> {
+  const graph = operation.store.graph();
+  const failures = failureTable(operation.snapshot, graph, definition);
+  const { keys } = failures.shape;
+  const shown = [...keys, ...FAILURE_COLUMNS.map(({ name }) => name)];
+  const recorded = await operation.materialize(
+    select(failures.rows(), [...shown, PROVENANCE, PROVENANCE_BY_FIELD, UPDATED_AT, MATERIALIZATION_ID]),
+  );
+  if (recorded.rows === 0) return recorded;
+
+  let standing = recorded.plan;
+  const table = operation.table(definition, failures.version);
+  if (table.hasRows && keys.every((name) => hasColumn(table, name)))
+    standing = match("anti", standing, madeGood(recorded.plan, table, keys), keys);
+  if (!definition.spec.isRoot) {
+    const question = questionOf(operation.store, definition, {});
+    const expected = await expectedAmong(await ResolveInputs.locate(operation, question), question, recorded.plan);
+    standing = match("semi", standing, expected, [...keys, PROVENANCE]);
+  }
+  return operation.materialize(standing);
+}
+
+/** The inputs of a feature that failed and that `materialize` now skips, as of when the frame is consumed. */
+export function readFailures(
+  { context }: MetadataStore,
+  feature: FeatureRef,
+  settings: ReadFailuresOptions = {},
+): Frame<FailureRow> {
+  const given = check(failuresForm, settings, "options of readFailures");
+  const definition = context.graph().get(feature);
+  const owner = `The list of failures of ${show(definition.key)}`;
+  return new Frame(
+    (filters, call) =>
+      context.track(() =>
+        Operation.run(context, { ...call, operation: "read_failures", subject: definition.key }, async (operation) => {
+          const standing = await standingFailures(operation, definition);
+          const plan = filter(standing.plan, bindFilters(filters, standing.plan.columns, owner));
+          return { plan, executor: embeddedExecutor(call.signal), release: standing.retain().release };
+        }),
+      ),
+    parseFilters(given.filters),
+  );
+}

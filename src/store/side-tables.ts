@@ -1,0 +1,47 @@
+/** The internal tables that belong to a feature. They are kept by feature version, and commit together with its rows. */
+import { type Column, INTEGER, TEXT } from "../model/data-type.js";
+import type { FeatureGraph } from "../model/graph.js";
+import { SYSTEM_TABLE_PREFIX } from "../model/keys.js";
+import type { FeatureSpec } from "../model/spec.js";
+import { grainOf } from "../plan/grain.js";
+import { doneShape, doneTableName, type TableShape } from "./feature-table.js";
+
+export const ERROR = "metaxy_error";
+export const ERROR_NAME = "metaxy_error_name";
+export const ERROR_STACK = "metaxy_error_stack";
+export const ATTEMPTS = "metaxy_attempts";
+
+export const FAILURE_COLUMNS: readonly Column[] = [
+  { name: ERROR, type: TEXT },
+  { name: ERROR_NAME, type: TEXT },
+  { name: ERROR_STACK, type: TEXT },
+  { name: ATTEMPTS, type: INTEGER },
+];
+
+const failedTableName = (table: string): string => `${SYSTEM_TABLE_PREFIX}failed__${table}`;
+const retiredTableName = (table: string): string => `${SYSTEM_TABLE_PREFIX}retired__${table}`;
+
+export interface SideShapes {
+  /** The parents that were expanded into no children, by the compared columns. */
+  readonly done: TableShape;
+  /** The inputs that could not be computed, by the compared columns, each with the provenance that was tried. */
+  readonly failed: TableShape;
+  /** The retired children that `onOrphaned` has yet to see, by their IDs. It has the compared columns too. */
+  readonly retired: TableShape;
+}
+
+export function sideShapes(graph: FeatureGraph, spec: FeatureSpec): SideShapes {
+  const { compared } = grainOf(graph, spec);
+  const done = doneShape(spec, compared);
+  const children = doneShape(spec, [...new Set([...spec.idColumns, ...compared])]);
+  return {
+    done,
+    failed: { ...done, name: failedTableName(spec.tableName), columns: [...done.columns, ...FAILURE_COLUMNS] },
+    retired: { ...children, name: retiredTableName(spec.tableName), keys: spec.idColumns },
+  };
+}
+
+/** For a feature that may have left the graph. */
+export function sideTableNames(table: string): string[] {
+  return [doneTableName(table), failedTableName(table), retiredTableName(table)];
+}

@@ -1,1 +1,19 @@
-export {};
+export type {
+  Cause,
+  CauseKind,
+  FeatureSampleState,
+  FieldComparison,
+  SampleEvent,
+  SampleExplanation,
+  SampleId,
+  SampleInput,
+  SampleOverview,
+  SampleState,
+} from "../pipeline/explain/explanation.js";
+export {
+  diffGraphs,
+  type FeatureDiff,
+  type FieldDiff,
+  type GraphDiff,
+  type VersionChange,
+} from "../pipeline/impact/graph-diff.js";

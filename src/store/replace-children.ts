@@ -54,6 +54,8 @@ async function doneMarkers(
 
 export interface Replacement {
   readonly appends: readonly Append[];
+  /** The children that the appends delete, as they were. */
+  readonly retired: Relation;
   stillHolds(now: Snapshot): Promise<boolean>;
 }
 
@@ -92,5 +94,5 @@ export async function replacingChildren(
     const hasParents = on.every((name) => hasColumn(table.in(now), name));
     return (await untouched(table, now, hasParents ? [{ among }, moved] : [])) && untouched(done, now, [{ among }]);
   };
-  return { appends, stillHolds };
+  return { appends, retired, stillHolds };
 }

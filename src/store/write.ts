@@ -11,6 +11,7 @@ import { MetaxyError } from "../model/errors.js";
 import { renamed } from "../model/feature-dep.js";
 import type { FeatureGraph } from "../model/graph.js";
 import type { FeatureRef } from "../model/keys.js";
+import type { FeatureSpec } from "../model/spec.js";
 import { isUserColumn, POSITION } from "../model/system-columns.js";
 import { firstRepeated, show } from "../model/text.js";
 import { isNull, ref } from "../plan/expr.js";
@@ -108,7 +109,7 @@ function nullFaults(rows: Plan, { declaredColumns }: FeatureDefinition): Fault[]
 }
 
 /** The rows as they will be stored, or an error that names the first that cannot be. */
-async function prepare(
+export async function prepare(
   { store, snapshot }: Operation,
   { definition, rows }: Batch,
   stamp: Stamp,
@@ -145,6 +146,22 @@ export async function checkBatch(operation: Operation, batch: Batch, pending: re
   return (await prepare(operation, batch, stamp, pending)).columns.filter(({ name }) => name !== POSITION);
 }
 
+export function stampOf(
+  { store }: Operation,
+  graph: FeatureGraph,
+  spec: FeatureSpec,
+  settings: WriteMultiOptions,
+  micros = nowMicros(),
+): Stamp {
+  return {
+    featureVersion: graph.featureVersion(spec),
+    projectVersion: graph.projectVersionFor(spec),
+    preserveVersions: settings.preserveFeatureVersion ?? false,
+    materializationId: settings.materializationId ?? store.settings.materializationId ?? null,
+    micros,
+  };
+}
+
 /** Commits loaded batches, or resolves to undefined if the children that they replace changed meanwhile. */
 export async function commitBatches(
   operation: Operation,
@@ -157,13 +174,7 @@ export async function commitBatches(
   const premises: ((now: Snapshot) => Promise<boolean>)[] = [];
   for (const batch of batches) {
     const { spec } = batch.definition;
-    const stamp = {
-      featureVersion: graph.featureVersion(spec),
-      projectVersion: graph.projectVersionFor(spec),
-      preserveVersions: settings.preserveFeatureVersion ?? false,
-      materializationId: settings.materializationId ?? operation.store.settings.materializationId ?? null,
-      micros,
-    };
+    const stamp = stampOf(operation, graph, spec, settings, micros);
     const rows = await prepare(operation, batch, stamp);
     const replacing =
       batch.parents && (await replacingChildren(operation, graph, { ...batch, rows }, batch.parents, stamp));

@@ -17,7 +17,17 @@ interface Functions {
     data: number,
   ): [runs: number, bytes: number];
   pack(spans: number, vectors: number, rows: number, offsets: number, data: number): void;
-  hashAll(offsets: number, rows: number, data: number, hashes: number, bits: number, largest: bigint): void;
+  spansOf(offsets: number, rows: number, data: number, spans: number): void;
+  headersOf(offsets: number, rows: number, data: number, address: bigint, headers: number): void;
+  hashAll(
+    offsets: number,
+    rows: number,
+    data: number,
+    bits: number,
+    digits: number,
+    hashOffsets: number,
+    hashes: number,
+  ): number;
 }
 
 // Node's type declarations leave WebAssembly out.

@@ -1,8 +1,8 @@
-/** Takes the values of text and blob vectors out of DuckDB's memory, with few calls and no work per value in JavaScript. */
+/** Moves the values of text and blob vectors out of and into DuckDB's memory, with few calls and no work per value in JavaScript. */
 import type { Vector } from "@duckdb/node-bindings";
 import { duckdb } from "./bindings.js";
 import { Kernel } from "./kernel.js";
-import { dataOf, HEADER_BYTES, INLINE_BYTES, isValid, type Validity, validityBytes } from "./vectors.js";
+import { dataOf, HEADER_BYTES, INLINE_BYTES, isValid, setData, type Validity, validityBytes } from "./vectors.js";
 
 const SPAN_BYTES = 8;
 /** Beyond this, a call per value costs nothing next to the copying, and the kernel's memory is spared. */
@@ -20,8 +20,28 @@ export interface Packed {
   readonly bytes: number;
 }
 
+/** A text for each row: in a vector, in the kernel already, or the same for all. */
+export type TextSource =
+  | TextVector
+  | { readonly packed: Packed; readonly validity: Validity }
+  | { readonly constant: string; readonly validity: null };
+
+function loadConstant(kernel: Kernel, constant: string, rows: number, spans: number): number {
+  const bytes = Buffer.from(constant);
+  const address = kernel.reserve(bytes.length);
+  kernel.put(address, bytes);
+  new BigUint64Array(kernel.buffer, spans, rows).fill(BigInt(address) | (BigInt(bytes.length) << 32n));
+  return bytes.length * rows;
+}
+
 /** Brings one vector's values into the kernel and writes their spans. Returns their total length. */
-function load(kernel: Kernel, { vector, validity }: TextVector, rows: number, spans: number, limit: number): number {
+function loadVector(
+  kernel: Kernel,
+  { vector, validity }: TextVector,
+  rows: number,
+  spans: number,
+  limit: number,
+): number {
   const api = duckdb();
   const [headers, mask, runs] = [
     kernel.reserve(rows * HEADER_BYTES),
@@ -48,22 +68,38 @@ function load(kernel: Kernel, { vector, validity }: TextVector, rows: number, sp
   return bytes;
 }
 
-/** Lays each row's values in all the vectors end to end. Undefined if that would take more than `limit` bytes. */
+function load(kernel: Kernel, source: TextSource, rows: number, spans: number, limit: number): number {
+  if ("vector" in source) return loadVector(kernel, source, rows, spans, limit);
+  if ("constant" in source) return loadConstant(kernel, source.constant, rows, spans);
+  kernel.functions.spansOf(source.packed.offsets, rows, source.packed.data, spans);
+  return source.packed.bytes;
+}
+
+/** Lays each row's values in all the sources end to end. Undefined if that would take more than `limit` bytes. */
 export function packRows(
   kernel: Kernel,
-  vectors: readonly TextVector[],
+  sources: readonly TextSource[],
   rows: number,
   limit: number,
 ): Packed | undefined {
-  const spans = kernel.reserve(vectors.length * rows * SPAN_BYTES);
+  const spans = kernel.reserve(sources.length * rows * SPAN_BYTES);
   let bytes = 0;
-  for (const [index, vector] of vectors.entries()) {
-    bytes += load(kernel, vector, rows, spans + index * rows * SPAN_BYTES, limit - bytes);
+  for (const [index, source] of sources.entries()) {
+    bytes += load(kernel, source, rows, spans + index * rows * SPAN_BYTES, limit - bytes);
     if (bytes > limit) return undefined;
   }
   const [offsets, data] = [kernel.reserve((rows + 1) * 4), kernel.reserve(bytes)];
-  kernel.functions.pack(spans, vectors.length, rows, offsets, data);
+  kernel.functions.pack(spans, sources.length, rows, offsets, data);
   return { offsets, data, bytes };
+}
+
+/** DuckDB is handed all the rows as one value, which the vector then owns, and each row's header points into that. */
+export function setTexts(kernel: Kernel, vector: Vector, { offsets, data, bytes }: Packed, rows: number): void {
+  const headers = kernel.reserve(rows * HEADER_BYTES);
+  duckdb().vector_assign_string_element_len(vector, 0, new Uint8Array(kernel.buffer, data, bytes));
+  const [, address = 0n] = new BigUint64Array(dataOf(vector, HEADER_BYTES));
+  kernel.functions.headersOf(offsets, rows, data, address, headers);
+  setData(vector, new Uint8Array(kernel.buffer, headers, rows * HEADER_BYTES));
 }
 
 /** Row `n` is `data` from `offsets[n]` to `offsets[n + 1]`; a null is empty. Both are valid only until the next call. */
@@ -85,12 +121,12 @@ function oneByOne(vector: Vector, rows: number, validity: Validity): Texts {
   return { data: Buffer.concat(values), offsets };
 }
 
+export function textsIn({ buffer }: Kernel, { offsets, data, bytes }: Packed, rows: number): Texts {
+  return { data: Buffer.from(buffer, data, bytes), offsets: new Int32Array(buffer, offsets, rows + 1) };
+}
+
 export function textsOf(vector: Vector, rows: number, validity: Validity): Texts {
   const kernel = Kernel.cleared();
   const packed = rows > 0 ? packRows(kernel, [{ vector, validity }], rows, MOST_KERNEL_BYTES) : undefined;
-  if (!packed) return oneByOne(vector, rows, validity);
-  return {
-    data: Buffer.from(kernel.buffer, packed.data, packed.bytes),
-    offsets: new Int32Array(kernel.buffer, packed.offsets, rows + 1),
-  };
+  return packed ? textsIn(kernel, packed, rows) : oneByOne(vector, rows, validity);
 }

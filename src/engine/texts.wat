@@ -59,6 +59,35 @@
     (local.get $count)
     (f64.convert_i64_u (local.get $total)))
 
+  ;; Writes the spans of values that are laid end to end already.
+  (func (export "spansOf") (param $offset i32) (param $rows i32) (param $data i32) (param $span i32)
+    (loop $values
+      (i32.store (local.get $span) (i32.add (local.get $data) (i32.load (local.get $offset))))
+      (i32.store offset=4 (local.get $span) (i32.sub (i32.load offset=4 (local.get $offset)) (i32.load (local.get $offset))))
+      (local.set $offset (i32.add (local.get $offset) (i32.const 4)))
+      (local.set $span (i32.add (local.get $span) (i32.const 8)))
+      (br_if $values (local.tee $rows (i32.sub (local.get $rows) (i32.const 1))))))
+
+  ;; Writes the headers of values that are laid end to end, here from $data and in DuckDB's memory from $address.
+  (func (export "headersOf") (param $offset i32) (param $rows i32) (param $data i32) (param $address i64) (param $header i32)
+    (local $start i32) (local $length i32) (local $at i32)
+    (loop $values
+      (local.set $start (i32.load (local.get $offset)))
+      (local.set $length (i32.sub (i32.load offset=4 (local.get $offset)) (local.get $start)))
+      (local.set $at (i32.add (local.get $data) (local.get $start)))
+      (i32.store (local.get $header) (local.get $length))
+      (i32.store offset=4 (local.get $header) (i32.load (local.get $at)))
+      (if (i32.gt_u (local.get $length) (i32.const 12))
+        (then (i64.store offset=8 (local.get $header) (i64.add (local.get $address) (i64.extend_i32_u (local.get $start)))))
+        (else
+          (i64.store offset=8 (local.get $header) (i64.load offset=4 (local.get $at)))
+          ;; DuckDB compares short values by their whole headers, so the rest must be zero.
+          (i64.store offset=4 (i32.add (local.get $header) (local.get $length)) (i64.const 0))
+          (i32.store offset=12 (i32.add (local.get $header) (local.get $length)) (i32.const 0))))
+      (local.set $offset (i32.add (local.get $offset) (i32.const 4)))
+      (local.set $header (i32.add (local.get $header) (i32.const 16)))
+      (br_if $values (local.tee $rows (i32.sub (local.get $rows) (i32.const 1))))))
+
   ;; Lays the rows end to end from $data, each made of its values in all the vectors, whose spans follow each other.
   ;; Writes where each row starts, and where the last ends, counted from $data.
   (func (export "pack") (param $spans i32) (param $vectors i32) (param $rows i32) (param $offset i32) (param $data i32)

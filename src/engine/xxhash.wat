@@ -104,29 +104,66 @@
     (local.set $h (i64.mul (i64.xor (local.get $h) (i64.shr_u (local.get $h) (i64.const 29))) (i64.const 0x165667B19E3779F9)))
     (i64.xor (local.get $h) (i64.shr_u (local.get $h) (i64.const 32))))
 
-  ;; Hashes the rows that `pack` laid out, and drops as many last digits of each hash as bring it down to $largest.
+  ;; The eight decimal digits of a number below 10^8, a byte each, the first in the lowest. Each step halves every group.
+  (func $digits (param $n i64) (result i64)
+    (local $high i64)
+    (local.set $high (i64.shr_u (i64.mul (local.get $n) (i64.const 109951163)) (i64.const 40)))
+    (local.set $n
+      (i64.or
+        (local.get $high)
+        (i64.shl (i64.sub (local.get $n) (i64.mul (local.get $high) (i64.const 10000))) (i64.const 32))))
+    (local.set $high
+      (i64.and (i64.shr_u (i64.mul (local.get $n) (i64.const 10486)) (i64.const 20)) (i64.const 0x0000007F0000007F)))
+    (local.set $n
+      (i64.or
+        (local.get $high)
+        (i64.shl (i64.sub (local.get $n) (i64.mul (local.get $high) (i64.const 100))) (i64.const 16))))
+    (local.set $high
+      (i64.and (i64.shr_u (i64.mul (local.get $n) (i64.const 103)) (i64.const 10)) (i64.const 0x000F000F000F000F)))
+    (i64.or
+      (local.get $high)
+      (i64.shl (i64.sub (local.get $n) (i64.mul (local.get $high) (i64.const 10))) (i64.const 8))))
+
+  ;; Writes a number in decimal, and returns how many digits it has. May write up to 7 bytes too far.
+  (func $spell (param $n i64) (param $to i32) (result i32)
+    (local $high i64) (local $length i32) (local $zeros i64)
+    (if (i64.ge_u (local.get $n) (i64.const 100000000))
+      (then
+        (local.set $high (i64.div_u (local.get $n) (i64.const 100000000)))
+        (local.set $length (call $spell (local.get $high) (local.get $to)))
+        (i64.store
+          (i32.add (local.get $to) (local.get $length))
+          (i64.or
+            (call $digits (i64.sub (local.get $n) (i64.mul (local.get $high) (i64.const 100000000))))
+            (i64.const 0x3030303030303030)))
+        (return (i32.add (local.get $length) (i32.const 8)))))
+    (local.set $n (call $digits (local.get $n)))
+    ;; The bits of the leading zeros, but never of the last digit.
+    (local.set $zeros (i64.and (i64.ctz (i64.or (local.get $n) (i64.const 0x0100000000000000))) (i64.const 56)))
+    (i64.store (local.get $to) (i64.or (i64.shr_u (local.get $n) (local.get $zeros)) (i64.const 0x3030303030303030)))
+    (i32.sub (i32.const 8) (i32.shr_u (i32.wrap_i64 (local.get $zeros)) (i32.const 3))))
+
+  ;; Hashes the rows that `pack` laid out, and lays out the first $most digits of each hash in the same way.
+  ;; Returns their total length.
   (func (export "hashAll")
-    (param $offset i32) (param $rows i32) (param $data i32) (param $to i32) (param $bits i32) (param $largest i64)
-    (local $at i32) (local $length i32) (local $h i64) (local $divisor i64) (local $over i64)
+    (param $offset i32) (param $rows i32) (param $data i32) (param $bits i32) (param $most i32)
+    (param $hashOffset i32) (param $hashes i32) (result i32)
+    (local $at i32) (local $length i32) (local $total i32)
+    (i32.store (local.get $hashOffset) (i32.const 0))
     (loop $values
       (local.set $at (i32.add (local.get $data) (i32.load (local.get $offset))))
       (local.set $length (i32.sub (i32.load offset=4 (local.get $offset)) (i32.load (local.get $offset))))
-      (local.set $h
-        (if (result i64) (i32.eq (local.get $bits) (i32.const 64))
-          (then (call $hash64 (local.get $at) (local.get $length)))
-          (else (i64.extend_i32_u (call $hash32 (local.get $at) (local.get $length))))))
-      ;; Division is slow, so it is done once. 10^19 is the last power of ten that fits.
-      (local.set $divisor (i64.const 1))
-      (if (i64.gt_u (local.get $h) (local.get $largest))
-        (then
-          (local.set $over (i64.add (local.get $largest) (i64.const 1)))
-          (loop $digits
-            (local.set $divisor (i64.mul (local.get $divisor) (i64.const 10)))
-            (if (i64.lt_u (local.get $over) (i64.const 10000000000000000000))
-              (then
-                (br_if $digits
-                  (i64.ge_u (local.get $h) (local.tee $over (i64.mul (local.get $over) (i64.const 10))))))))))
-      (i64.store (local.get $to) (i64.div_u (local.get $h) (local.get $divisor)))
+      (local.set $length
+        (call $spell
+          (if (result i64) (i32.eq (local.get $bits) (i32.const 64))
+            (then (call $hash64 (local.get $at) (local.get $length)))
+            (else (i64.extend_i32_u (call $hash32 (local.get $at) (local.get $length)))))
+          (i32.add (local.get $hashes) (local.get $total))))
+      (local.set $total
+        (i32.add
+          (local.get $total)
+          (select (local.get $length) (local.get $most) (i32.lt_u (local.get $length) (local.get $most)))))
+      (i32.store (local.tee $hashOffset (i32.add (local.get $hashOffset) (i32.const 4))) (local.get $total))
       (local.set $offset (i32.add (local.get $offset) (i32.const 4)))
-      (local.set $to (i32.add (local.get $to) (i32.const 8)))
-      (br_if $values (local.tee $rows (i32.sub (local.get $rows) (i32.const 1)))))))
+      (br_if $values (local.tee $rows (i32.sub (local.get $rows) (i32.const 1)))))
+    (local.get $total)))

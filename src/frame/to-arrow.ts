@@ -4,15 +4,17 @@ import type * as Arrow from "apache-arrow";
 import { duckdb } from "../engine/bindings.js";
 import { itemsOf } from "../engine/decode.js";
 import type { Executor } from "../engine/executor.js";
-import { textsOf } from "../engine/texts.js";
+import { ChunkValues, divide, isComputedHere } from "../engine/hashed-stream.js";
+import { type Texts, textsIn, textsOf } from "../engine/texts.js";
 import { dataOf, isValid, type Validity, validityOf } from "../engine/vectors.js";
 import { type Column, type DataType, TEXT } from "../model/data-type.js";
 import { present } from "../model/errors.js";
-import { type Plan, select } from "../plan/plan.js";
+import type { Expr } from "../plan/expr.js";
+import { isXxhash } from "../plan/late-hashes.js";
+import type { Plan } from "../plan/plan.js";
 import type { ArrowLibrary } from "./peers.js";
 
-function packText(vector: Vector, rows: number, validity: Validity): { data: Uint8Array; valueOffsets: Int32Array } {
-  const { data, offsets } = textsOf(vector, rows, validity);
+function buffersOf({ data, offsets }: Texts): { data: Uint8Array; valueOffsets: Int32Array } {
   return { data: new Uint8Array(data), valueOffsets: new Int32Array(offsets) };
 }
 
@@ -73,12 +75,24 @@ class Converter {
     }
   }
 
+  hashes(values: ChunkValues, expr: Expr, length: number, type: Arrow.DataType): Arrow.Data {
+    const { makeData } = this.arrow;
+    if (isXxhash(expr)) {
+      const { packed, validity } = values.hash(expr);
+      const buffers = buffersOf(textsIn(values.kernel, packed, length));
+      return makeData({ type: type as Arrow.Utf8, length, nullBitmap: validity, ...buffers });
+    }
+    const args = expr.kind === "struct" ? expr.args : [];
+    const children = args.map((arg, at) => this.hashes(values, arg, length, present(type.children[at]).type));
+    return makeData({ type: type as Arrow.Struct, length, children });
+  }
+
   data(vector: Vector, length: number, type: Arrow.DataType): Arrow.Data {
     const { makeData, DataType: Is } = this.arrow;
     const validity = length > 0 ? validityOf(vector, length) : null;
     const shared = { length, nullBitmap: validity && new Uint8Array(validity) };
-    if (Is.isUtf8(type)) return makeData({ ...shared, type, ...packText(vector, length, validity) });
-    if (Is.isBinary(type)) return makeData({ ...shared, type, ...packText(vector, length, validity) });
+    if (Is.isUtf8(type)) return makeData({ ...shared, type, ...buffersOf(textsOf(vector, length, validity)) });
+    if (Is.isBinary(type)) return makeData({ ...shared, type, ...buffersOf(textsOf(vector, length, validity)) });
     if (Is.isBool(type))
       return makeData({ ...shared, type, data: this.arrow.util.packBools(new Uint8Array(dataOf(vector, length))) });
     if (Is.isInt(type)) return makeData({ ...shared, type, data: new BigInt64Array(dataOf(vector, length * 8)) });
@@ -100,28 +114,26 @@ class Converter {
   }
 }
 
-/** For each column, the first that is the same value. An increment's data versions repeat its provenance. */
-function originalsOf(plan: Plan): string[] {
-  if (plan.kind !== "project") return plan.columns.map(({ name }) => name);
-  const sources = plan.values.map(([name, value]) => JSON.stringify(value.kind === "column" ? value : name));
-  return sources.map((source) => present(plan.columns[sources.indexOf(source)]).name);
-}
-
 export async function toArrowTable(arrow: ArrowLibrary, plan: Plan, executor: Executor): Promise<Arrow.Table> {
   const converter = new Converter(arrow);
   const schema = new arrow.Schema(converter.fields(plan.columns));
   const type = new arrow.Struct(schema.fields);
-  const originals = originalsOf(plan);
-  const fetched = select(plan, originals);
-  const fields = converter.fields(fetched.columns);
+  const division = divide(plan);
+  // Columns with the same value share their buffers. An increment's data versions repeat its provenance.
+  const types = new Map(division.outputs.map((value, at) => [value, present(schema.fields[at]).type]));
   const batches: Arrow.RecordBatch[] = [];
-  for await (const { rows, vectors, handle } of executor.chunks(fetched)) {
-    const data = new Map(
-      fields.map((field, at) => [field.name, converter.data(present(vectors[at]), rows, field.type)]),
-    );
-    const children = originals.map((name) => present(data.get(name)));
+  for await (const chunk of executor.chunks(division.fetched)) {
+    const { rows } = chunk;
+    const values = new ChunkValues(division, chunk);
+    const data = new Map<Expr, Arrow.Data>();
+    // Hashes come first, since converting a text vector clears the kernel that holds them.
+    for (const [value, to] of types)
+      if (isComputedHere(value)) data.set(value, converter.hashes(values, value, rows, to));
+    for (const [value, to] of types)
+      if (!data.has(value)) data.set(value, converter.data(values.vector(value), rows, to));
+    const children = division.outputs.map((value) => present(data.get(value)));
     batches.push(new arrow.RecordBatch(schema, arrow.makeData({ type, length: rows, nullCount: 0, children })));
-    duckdb().data_chunk_reset(handle);
+    duckdb().data_chunk_reset(chunk.handle);
   }
   return new arrow.Table(schema, batches);
 }

@@ -83,9 +83,17 @@ function summarize({ rows, flagged, unique, done }: Stored, on: readonly string[
   return extend(groups, [[FLAGGED, or([column(groups, FLAGGED), mixed])]]);
 }
 
+/** Nothing here reads the provenance, so the hashes can wait until the rows are read. */
+function allNew(expected: Plan, summary: Plan, on: readonly string[]): Plan {
+  const keys = on.map(storedKey).map((name): Named => [name, literal(null, column(summary, name).type)]);
+  return extend(expected, [...keys, [STATE, codeOf("new")]]);
+}
+
 export function diffOf(expected: Plan, stored: Stored, on: readonly string[]): Plan {
+  const summary = summarize(stored, on);
+  if (isEmpty(summary)) return allNew(expected, summary, on);
   const pairs = on.map((name) => [name, storedKey(name)] as const);
-  const both = join("full", extend(expected, [[EXPECTED, TRUE]]), summarize(stored, on), pairs);
+  const both = join("full", extend(expected, [[EXPECTED, TRUE]]), summary, pairs);
   const at = (name: string): Expr => column(both, name);
   const unexpected = isNull(at(EXPECTED));
   const unstored = isNull(at(IS_ROW));

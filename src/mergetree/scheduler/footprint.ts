@@ -2,6 +2,7 @@
 import { namesOf } from "../../model/data-type.js";
 import { and, columnsIn, conjunctsOf, type Expr } from "../../plan/expr.js";
 import { inputsOf, type Named, type Plan } from "../../plan/plan.js";
+import { columnsRead } from "../../plan/references.js";
 import { mayMatch } from "../key-range.js";
 import type { PartFile } from "../part-rows.js";
 import type { ColumnChunk, RowGroup } from "./footers.js";
@@ -18,12 +19,6 @@ export interface KnownPart {
   groups?: readonly RowGroup[];
 }
 
-function readBy(expr: Expr): string[] {
-  return expr.kind === "window"
-    ? [...expr.args, ...expr.partition, ...expr.order.map(({ by }) => by)].flatMap(columnsIn)
-    : columnsIn(expr);
-}
-
 function throughValues(
   input: Plan,
   values: readonly Named[],
@@ -37,7 +32,7 @@ function throughValues(
   const passing = conditions.filter((condition) => columnsIn(condition).every((name) => unchanged.has(name)));
   return usesOf(
     input,
-    kept.flatMap(([, value]) => readBy(value)),
+    kept.flatMap(([, value]) => columnsRead(value)),
     passing,
   );
 }

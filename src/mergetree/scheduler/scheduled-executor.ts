@@ -2,7 +2,9 @@
 import { type Executor, embeddedExecutor } from "../../engine/executor.js";
 import { type Relation, RelationBuilder } from "../../engine/relation.js";
 import type { Chunk } from "../../engine/vectors.js";
+import { POSITION } from "../../model/system-columns.js";
 import { conjunctsOf } from "../../plan/expr.js";
+import { postponeHashes } from "../../plan/late-hashes.js";
 import { inputsOf, isEmpty, type Plan } from "../../plan/plan.js";
 import type { Disk } from "../disk.js";
 import { type Bound, compareBounds } from "../key-range.js";
@@ -147,6 +149,19 @@ export class ScheduledExecutor implements Executor {
   }
 
   async materialize(plan: Plan): Promise<Relation> {
+    const postponed = postponeHashes(plan);
+    if (!postponed) return this.#copy(plan);
+    const early = await this.#copy(postponed.early);
+    const relation: Relation = {
+      ...early,
+      plan: postponed.finish(early.plan),
+      positioned: postponed.finish(early.positioned, [POSITION]),
+      retain: () => early.retain() && relation,
+    };
+    return relation;
+  }
+
+  async #copy(plan: Plan): Promise<Relation> {
     const steps = await this.#stepsOf(plan, true);
     return RelationBuilder.build(async (builder) => {
       for (const step of steps) await this.#run(step, () => builder.addPlan(step.plan, this.admission.caller.signal));

@@ -1,13 +1,18 @@
 /** The one place that names the backends. */
 import { z } from "zod";
+import { type DuckDBStoreOptions, duckdbShape } from "../integrations/duckdb/options.js";
+import type { SqlDriver } from "../integrations/sql-store/driver.js";
+import { sqlStoreShape } from "../integrations/sql-store/options.js";
 import { NativeBackend } from "./mergetree/backend.js";
 import type { Disk } from "./mergetree/disk.js";
 import { DEFAULT_WORKLOAD, MERGE_WORKLOAD } from "./mergetree/scheduler/workload-tree.js";
 import { check, options, unchecked } from "./model/arguments.js";
 import { MetaxyError } from "./model/errors.js";
 import { FeatureGraph } from "./model/graph.js";
+import { showAll } from "./model/text.js";
 import { HASH_ALGORITHMS, type HashAlgorithm, type HashSettings } from "./plan/expr.js";
 import { type OnSchemaChange, SCHEMA_CHANGE_POLICIES } from "./plan/schema-change.js";
+import type { Backend } from "./store/backend.js";
 import { StoreContext } from "./store/context.js";
 import { MetadataStore } from "./store/metadata-store.js";
 import { type QueryCacheOptions, queryCacheForm } from "./store/query/options.js";
@@ -19,7 +24,7 @@ export interface CommonStoreOptions {
   readonly graph?: FeatureGraph | undefined;
   /** `"w"` by default. With `"r"`, the store must exist and no row can be changed. */
   readonly mode?: "r" | "w" | undefined;
-  /** By default an existing store's own, and `xxhash64` for a new one. */
+  /** By default that of the fallbacks or of an existing native store, else `xxhash64`. */
   readonly hashAlgorithm?: HashAlgorithm | undefined;
   /** Open stores to read a feature from, in order, when this one has no rows at its version. You close them. */
   readonly fallbackStores?: readonly MetadataStore[] | undefined;
@@ -67,7 +72,7 @@ export interface NativeStoreOptions extends CommonStoreOptions {
 }
 
 /** What `openStore` takes. */
-export type StoreOptions = NativeStoreOptions;
+export type StoreOptions = NativeStoreOptions | DuckDBStoreOptions;
 
 const commonShape = {
   graph: z
@@ -115,6 +120,31 @@ const nativeForm = options({
   disk: unchecked<Disk>(),
 });
 
+const sqlShape = { ...commonShape, ...sqlStoreShape };
+const duckdbForm = options({ type: z.literal("duckdb"), ...duckdbShape, ...sqlShape });
+
+const FORMS = [nativeForm, duckdbForm] as const;
+const TYPES = FORMS.map(({ shape }) => shape.type.value);
+const anyForm = z.discriminatedUnion("type", FORMS, `Expected one of ${showAll(TYPES)}.`);
+type SqlSettings = Exclude<z.output<typeof anyForm>, { type: "native" }>;
+
+/** The form of one type of store's options, or undefined for an unknown type. @internal */
+export async function storeForm(type: string): Promise<z.ZodType | undefined> {
+  return FORMS.find(({ shape }) => shape.type.value === type);
+}
+
+async function openDriver(settings: SqlSettings): Promise<SqlDriver> {
+  switch (settings.type) {
+    case "duckdb":
+      return (await import("../integrations/duckdb/driver.js")).openDuckDBDriver(settings);
+  }
+}
+
+async function openSqlBackend(settings: SqlSettings, hash: HashSettings): Promise<Backend> {
+  const { SqlBackend } = await import("../integrations/sql-store/backend.js");
+  return new SqlBackend(await openDriver(settings), { ...settings, hash });
+}
+
 function refuseOtherHashes(fallbacks: readonly StoreContext[], { algorithm, length }: HashSettings): void {
   const other = fallbacks.find(({ backend: { hash } }) => hash.algorithm !== algorithm || hash.length !== length);
   if (!other) return;
@@ -128,13 +158,17 @@ function refuseOtherHashes(fallbacks: readonly StoreContext[], { algorithm, leng
 
 /** Opens a store, and creates it if there is none. */
 export async function openStore(given: StoreOptions): Promise<MetadataStore> {
-  const settings = check(nativeForm, given, "options of openStore");
-  const { path, mode, graph, name, materializationId, onSchemaChange, queryCache, disk } = settings;
+  const settings = check(anyForm, given, "options of openStore");
+  const { mode, graph, name, materializationId, onSchemaChange } = settings;
   const fallbacks = settings.fallbackStores.map(({ context }) => context);
   const length = (graph ?? FeatureGraph.active()).hashTruncationLength;
   const algorithm = settings.hashAlgorithm ?? fallbacks[0]?.backend.hash.algorithm;
   if (algorithm) refuseOtherHashes(fallbacks, { algorithm, length });
-  const backend = await NativeBackend.open(path, { mode, algorithm, length }, settings, disk);
+  const backend =
+    settings.type === "native"
+      ? await NativeBackend.open(settings.path, { mode, algorithm, length }, settings, settings.disk)
+      : await openSqlBackend(settings, { algorithm: algorithm ?? "xxhash64", length });
+  const queryCache = settings.type === "native" ? settings.queryCache : null;
   return new MetadataStore(
     new StoreContext(backend, { name, mode, graph, fallbacks, materializationId, onSchemaChange, queryCache }),
   );

@@ -72,7 +72,11 @@ interface Prepared {
 export class Database {
   #handle: Promise<Bindings.Database> | undefined;
 
-  constructor(private readonly settings: Readonly<Record<string, string>> = {}) {}
+  constructor(
+    private readonly settings: Readonly<Record<string, string>> = {},
+    /** That of a transaction, which all its statements share. */
+    private readonly shared?: Bindings.Connection,
+  ) {}
 
   async #open(): Promise<Bindings.Database> {
     const api = duckdb();
@@ -103,7 +107,7 @@ export class Database {
   ): AsyncGenerator<T> {
     throwIfAborted(signal);
     const api = duckdb();
-    const connection = await this.connect();
+    const connection = this.shared ?? (await this.connect());
     const unguard = guardExit(
       connection,
       Object.values(XXHASH_FUNCTIONS).some((name) => sql.includes(name)),
@@ -132,7 +136,26 @@ export class Database {
       if (!finished) await api.query(connection, "SELECT 1").catch(() => undefined);
       if (statement) api.destroy_prepare_sync(statement);
       unguard();
-      api.disconnect_sync(connection);
+      if (!this.shared) api.disconnect_sync(connection);
+    }
+  }
+
+  /** What `work` runs, one statement at a time, takes effect only if it resolves. */
+  async transaction<T>(work: (within: Database) => Promise<T>): Promise<T> {
+    const connection = await this.connect();
+    const within = new Database(this.settings, connection);
+    const run = (sql: string): Promise<number> => within.execute({ sql, params: [] });
+    try {
+      await run("BEGIN");
+      const result = await work(within);
+      await run("COMMIT");
+      return result;
+    } catch (error) {
+      // After a failed commit there is nothing left to roll back.
+      await run("ROLLBACK").catch(() => undefined);
+      throw error;
+    } finally {
+      duckdb().disconnect_sync(connection);
     }
   }
 

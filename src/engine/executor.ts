@@ -6,7 +6,7 @@ import { countRows, type Expr } from "../plan/expr.js";
 import { aggregate, isEmpty, type Plan } from "../plan/plan.js";
 import { compile, type Statement } from "../sql/compile.js";
 import { duckdbDialect, duckdbTypeName } from "../sql/duckdb-dialect.js";
-import { database } from "./database.js";
+import { type Database, database } from "./database.js";
 import { decodeRows } from "./decode.js";
 import { dataTypeOf } from "./logical-types.js";
 import { type Relation, RelationBuilder } from "./relation.js";
@@ -36,10 +36,10 @@ export function copyStatement(plan: Plan, path: string, settings: readonly strin
 }
 
 /** The embedded engine itself, which reads whatever a plan names. */
-export function embeddedExecutor(signal?: AbortSignal): Executor {
+export function embeddedExecutor(signal?: AbortSignal, reader: Database = database): Executor {
   return {
     async *chunks(plan) {
-      if (!isEmpty(plan)) yield* database.stream(compile(plan, duckdbDialect), signal);
+      if (!isEmpty(plan)) yield* reader.stream(compile(plan, duckdbDialect), signal);
     },
     materialize: (plan) =>
       RelationBuilder.build(async (builder) => {

@@ -27,7 +27,7 @@ export interface VersionInfo {
   /** At most this many rows are stored. */
   readonly rows: number;
   readonly lastCommit: number;
-  /** The ID columns of the latest write. */
+  /** The ID columns of the latest write. None if the store does not know them. */
   readonly keys: readonly string[];
 }
 
@@ -56,7 +56,7 @@ export interface Scan {
   /** Undefined stands for all feature versions. */
   readonly version: string | undefined;
   readonly keys: readonly string[];
-  /** What the rows are cast to. The plan also has `COMMIT` and `POSITION`. */
+  /** What the rows are cast to. The plan also has `COMMIT` and `POSITION`, which order the rows of one key. */
   readonly columns: readonly Column[];
   /** Every row, instead of each key's latest. */
   readonly history?: boolean | undefined;
@@ -77,13 +77,18 @@ export interface Append {
   readonly keys: readonly string[];
   /** Has the feature version, and a `POSITION` that differs in every row. */
   readonly rows: Plan;
+  /** For a copy. Otherwise a backend that orders rows by their timestamps gives them new ones. */
+  readonly keepTimes?: boolean | undefined;
 }
 
 export interface Erasure {
   readonly table: string;
   readonly version: string;
-  /** The `COMMIT` and `POSITION` of each row to remove. */
+  readonly keys: readonly string[];
+  /** The `keys`, `COMMIT` and `POSITION` of each row to remove. */
   readonly rows: Plan;
+  /** What holds for just those rows of the version, if it can be said so simply. */
+  readonly condition?: Expr | undefined;
   /** From this commit on, the latest rows are what they were. By default, the erasure's own commit. */
   readonly horizon?: number | undefined;
 }
@@ -130,6 +135,8 @@ export interface Snapshot extends Executor {
   /** What tells a commit up to this one from any other commit that ever had its number. */
   idOf(commit: number): Promise<string | undefined>;
   tableNames(): string[];
+  /** For a backend that must count rows to know `versions`: does so for a table that the request did not name. */
+  load?(table: string): Promise<void>;
   table(name: string): TableInfo | undefined;
   scan(request: Scan): Plan;
   /**
@@ -139,6 +146,11 @@ export interface Snapshot extends Executor {
   parts?(table: string, version: string, keys: readonly string[]): readonly PartInfo[] | undefined;
   /** What `store.sql()` finds under `system.`, by name. */
   systemTables?(): Readonly<Record<string, SystemTable>>;
+  /**
+   * For a backend that orders rows by their timestamps: moves these forward, as little as it can, until they are in the
+   * order of `POSITION` among the rows of each key.
+   */
+  inTimeOrder?(rows: Plan, keys: readonly string[]): Plan;
   changeSince(commit: number, table: string, version: string | undefined): TableChange;
   /** Resolves to undefined, with nothing changed, if the change's premises no longer hold. */
   apply(change: Change): Promise<Committed | undefined>;
@@ -150,6 +162,14 @@ export interface SnapshotRequest extends CallOptions {
   readonly operation: string;
   readonly subject?: string | undefined;
   readonly asOf?: AsOf | undefined;
+  /** The features' tables whose `versions` the call needs, apart from those that it loads later. By default, all. */
+  readonly tables?: readonly string[] | undefined;
+}
+
+/** Keeps named aggregations in the database, for its other clients. */
+export interface DatabaseViews {
+  define(name: string, plan: Plan): Promise<void>;
+  drop(name: string): Promise<void>;
 }
 
 export interface Backend {
@@ -162,6 +182,7 @@ export interface Backend {
   readonly upkeep: Upkeep;
   readonly workloads: Workloads;
   readonly definitions: PushedDefinitions;
+  readonly views?: DatabaseViews | undefined;
   /** Throws unless calls can run under it. */
   requireWorkload(name: string): void;
   snapshot(request: SnapshotRequest): Promise<Snapshot>;

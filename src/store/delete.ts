@@ -9,12 +9,12 @@ import { show } from "../model/text.js";
 import type { Parsed } from "../plan/bind.js";
 import { and, notNull } from "../plan/expr.js";
 import { type Filters, parseFilters } from "../plan/filter.js";
-import { grainOf } from "../plan/grain.js";
 import { column, match, select, union } from "../plan/plan.js";
 import type { Change, Erasure } from "./backend.js";
 import type { StoreContext } from "./context.js";
-import { doneShape, doneTableName, FeatureTable, type Selection } from "./feature-table.js";
+import { FeatureTable, type Selection } from "./feature-table.js";
 import { Operation } from "./operation.js";
+import { sideShapes, sideTableNames } from "./side-tables.js";
 import { asTombstones, untouched } from "./tombstones.js";
 import { nowMicros } from "./write.js";
 
@@ -72,12 +72,13 @@ async function softRemoval(
 
 async function hardRemoval(operation: Operation, table: FeatureTable, filters: readonly Parsed[]): Promise<Removal> {
   const condition = table.bind(filters);
+  const { name, keys } = table.shape;
   const erasures: Erasure[] = [];
   let rows = 0;
   for (const version of table.storedVersions) {
     const matching = table.at(version).scan({ condition, history: true, includeDeleted: true });
-    const doomed = await operation.materialize(select(matching, [COMMIT, POSITION]));
-    if (doomed.rows > 0) erasures.push({ table: table.shape.name, version, rows: doomed.plan });
+    const doomed = await operation.materialize(select(matching, [...keys, COMMIT, POSITION]));
+    if (doomed.rows > 0) erasures.push({ table: name, version, keys, rows: doomed.plan, condition });
     rows += doomed.rows;
   }
   // A tombstone written meanwhile may be a copy of a row that is being removed.
@@ -88,11 +89,11 @@ async function hardRemoval(operation: Operation, table: FeatureTable, filters: r
   };
 }
 
-/** Whether the filters can be said of done markers, which have only the parents' columns. */
-function concerns(filters: readonly Parsed[], done: FeatureTable): boolean {
+/** Whether the filters can be said of a side table, which has only some of the feature's columns. */
+function concerns(filters: readonly Parsed[], side: FeatureTable): boolean {
   try {
-    done.bind(filters);
-    return done.hasRows;
+    side.bind(filters);
+    return side.hasRows;
   } catch (error) {
     if (hasCode(error, "UNKNOWN_COLUMN", "INVALID_FILTER")) return false;
     throw error;
@@ -111,6 +112,7 @@ export async function deleteRows(store: StoreContext, feature: FeatureRef, given
     ...callOptionsIn(settings),
     operation: settings.soft ? "soft_delete" : "hard_delete",
     subject: spec.key,
+    tables: [spec.tableName],
   };
 
   return Operation.retry(store, request, async (operation) => {
@@ -122,9 +124,12 @@ export async function deleteRows(store: StoreContext, feature: FeatureRef, given
       throw new MetaxyError("ROWS_IN_FALLBACK", `${problem} Open that store and delete them there.`);
     }
     table.bind(filters);
-    const done = new FeatureTable(snapshot, doneShape(spec, grainOf(graph, spec).compared), version);
+    const { done, failed, retired } = sideShapes(graph, spec);
+    const sides = [done, failed, ...(settings.soft ? [] : [retired])]
+      .map((shape) => new FeatureTable(snapshot, shape, version))
+      .filter((side) => concerns(filters, side));
     const removals = new Map<FeatureTable, Removal>();
-    for (const from of [...(table.hasRows ? [table] : []), ...(concerns(filters, done) ? [done] : [])]) {
+    for (const from of [...(table.hasRows ? [table] : []), ...sides]) {
       const removal = settings.soft
         ? softRemoval(operation, from, filters, settings.withSampleHistory)
         : hardRemoval(operation, from, filters);
@@ -150,9 +155,9 @@ export async function dropFeature(store: StoreContext, feature: FeatureRef, call
   if (table.startsWith(SYSTEM_TABLE_PREFIX)) {
     throw new MetaxyError("INVALID_ARGUMENT", `Cannot drop ${show(key)}: it is one of Metaxy's own tables.`);
   }
-  await Operation.retry(store, { ...call, operation: "drop", subject: key }, async ({ snapshot }) => {
+  await Operation.retry(store, { ...call, operation: "drop", subject: key, tables: [] }, async ({ snapshot }) => {
     // A feature that has left the graph can still be dropped, but a misspelt key is no feature at all.
     if (!snapshot.table(table)) store.graph().get(key);
-    return snapshot.apply({ drops: [table, doneTableName(table)] });
+    return snapshot.apply({ drops: [table, ...sideTableNames(table)] });
   });
 }

@@ -88,7 +88,7 @@ export class Operation {
     const snapshot =
       this.#fallbacks.get(fallback) ??
       (await fallback.backend.snapshot(
-        fallback.scheduled({ ...this.request, asOf, workload: undefined, onProgress: undefined }),
+        fallback.scheduled({ ...this.request, asOf, workload: undefined, onProgress: undefined, tables: [] }),
       ));
     this.#fallbacks.set(fallback, snapshot);
     return snapshot;
@@ -96,10 +96,14 @@ export class Operation {
 
   /** The first store with rows at the version, else the first with the table, else this one. */
   async locate(definition: FeatureDefinition, version: string | undefined, allowFallback = true): Promise<Source> {
+    const { tableName } = definition.spec;
+    await this.snapshot.load?.(tableName);
     let best: Source = { store: this.store, table: this.table(definition, version) };
     for (const store of allowFallback ? this.store.chain().slice(1) : []) {
       if (best.table.hasRows) break;
-      const table = best.table.in(await this.#snapshotOf(store));
+      const snapshot = await this.#snapshotOf(store);
+      await snapshot.load?.(tableName);
+      const table = best.table.in(snapshot);
       if (table.hasRows || (table.info && !best.table.info)) best = { store, table };
     }
     return best;

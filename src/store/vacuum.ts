@@ -4,12 +4,12 @@ import { type CallOptions, callOptionsIn, callShape } from "../frame/call-option
 import { check, options } from "../model/arguments.js";
 import type { FeatureRef } from "../model/keys.js";
 import { COMMIT, POSITION } from "../model/system-columns.js";
-import { grainOf } from "../plan/grain.js";
 import { match, type Plan, select } from "../plan/plan.js";
 import type { Erasure } from "./backend.js";
 import type { StoreContext } from "./context.js";
-import { doneShape, FeatureTable } from "./feature-table.js";
+import { FeatureTable } from "./feature-table.js";
 import { Operation } from "./operation.js";
+import { sideShapes } from "./side-tables.js";
 
 /** What `vacuum` takes. */
 export interface VacuumOptions extends CallOptions {
@@ -49,11 +49,10 @@ const vacuumForm = options({
 });
 type Rule = z.output<typeof vacuumForm>;
 
-const ROW = [COMMIT, POSITION];
-
 function doomedRows(table: FeatureTable, until: number, whole: boolean): Plan {
-  const written = select(table.scan({ until, history: true, includeDeleted: true }), ROW);
-  return whole ? written : match("anti", written, table.scan({ until, includeDeleted: true }), ROW);
+  const row = [...table.shape.keys, COMMIT, POSITION];
+  const written = select(table.scan({ until, history: true, includeDeleted: true }), row);
+  return whole ? written : match("anti", written, table.scan({ until, includeDeleted: true }), row, true);
 }
 
 async function attempt(operation: Operation, rule: Rule, until: number): Promise<VacuumResult | undefined> {
@@ -65,17 +64,22 @@ async function attempt(operation: Operation, rule: Rule, until: number): Promise
   const chosen = rule.features ?? graph.listFeatures().filter((key) => !graph.get(key).isExternal);
   for (const definition of new Set(chosen.map((feature) => graph.get(feature)))) {
     const { spec } = definition;
+    await snapshot.load?.(spec.tableName);
     const own = operation.table(definition, undefined);
-    for (const table of [own, new FeatureTable(snapshot, doneShape(spec, grainOf(graph, spec).compared), undefined)]) {
+    const sides = Object.values(sideShapes(graph, spec)).map((shape) => new FeatureTable(snapshot, shape, undefined));
+    for (const table of [own, ...sides]) {
       for (const [version, { lastCommit, keys }] of table.info?.versions ?? []) {
         const current = version === graph.featureVersion(spec);
         const whole = rule.oldFeatureVersions && !current && lastCommit <= until;
-        if (!whole && !rule.supersededRows) continue;
-        // Another version's samples are told apart by the IDs that it was written with.
-        const rows = new FeatureTable(snapshot, current ? table.shape : { ...table.shape, keys }, version);
-        const doomed = await operation.materialize(doomedRows(rows, until, whole));
+        // Another version's samples are told apart by the IDs that it was written with, if those are known.
+        if (!whole && !(rule.supersededRows && (current || keys.length > 0))) continue;
+        const shape = current || keys.length === 0 ? table.shape : { ...table.shape, keys };
+        const doomed = await operation.materialize(
+          doomedRows(new FeatureTable(snapshot, shape, version), until, whole),
+        );
         if (doomed.rows === 0) continue;
-        const erasure = { table: table.shape.name, version, rows: doomed.plan, horizon: whole ? undefined : until };
+        const horizon = whole ? undefined : until;
+        const erasure = { table: shape.name, version, keys: shape.keys, rows: doomed.plan, horizon };
         erasures.push(erasure);
         if (whole) wholeVersions.add(erasure);
         const reason = whole ? "old_feature_version" : "superseded";
@@ -99,7 +103,7 @@ async function attempt(operation: Operation, rule: Rule, until: number): Promise
 export async function vacuum(store: StoreContext, given: unknown): Promise<VacuumResult> {
   const rule = check(vacuumForm, given ?? {}, "options of vacuum");
   if (!rule.dryRun) store.requireWritable();
-  const request = { ...callOptionsIn(rule), operation: "vacuum" };
+  const request = { ...callOptionsIn(rule), operation: "vacuum", tables: [] };
   const asOf = rule.olderThanMs > 0 ? new Date(Math.max(0, Date.now() - rule.olderThanMs)) : undefined;
   const until = await Operation.run(store, { ...request, asOf }, async ({ snapshot }) => snapshot.commit);
   return Operation.retry(store, request, (operation) => attempt(operation, rule, until));

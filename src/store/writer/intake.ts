@@ -83,7 +83,7 @@ export class Intake {
   /** Takes all of the pieces or none. The caller releases the relations. */
   check(pieces: readonly Piece<unknown>[]): Promise<Piece<Relation>[]> {
     const subject = pieces.map(({ definition }) => definition.key).join(", ");
-    return Operation.run(this.store, { operation: "put", subject }, async (operation) => {
+    return Operation.run(this.store, { operation: "put", subject, tables: [] }, async (operation) => {
       const loaded: Piece<Relation>[] = [];
       const grown = new Map<FeatureDefinition, readonly Column[]>();
       for (const { definition, rows } of pieces) {

@@ -84,7 +84,7 @@ export class Parcel {
     const { store, graph, materializationId } = destination;
     await Operation.retry(
       store,
-      { operation: "write", subject: [...this.counts.keys()].join(", ") },
+      { operation: "write", subject: [...this.counts.keys()].join(", "), tables: [] },
       async (operation) => {
         const batches: Batch[] = [];
         for (const definition of this.#segments.keys())

@@ -1,0 +1,158 @@
+/** Runs one call's plans and changes. The tables are attached to the embedded engine, so every plan runs there whole. */
+import { type Database, database } from "../../src/engine/database.js";
+import { type Executor, embeddedExecutor, rowsOf } from "../../src/engine/executor.js";
+import { type Column, findColumn, INTEGER, namesOf, TEXT } from "../../src/model/data-type.js";
+import { MetaxyError, present } from "../../src/model/errors.js";
+import { COMMIT, DELETED_AT, FEATURE_VERSION, POSITION, UPDATED_AT } from "../../src/model/system-columns.js";
+import { show } from "../../src/model/text.js";
+import { compare, text } from "../../src/plan/expr.js";
+import { lastPerKey } from "../../src/plan/last-per-key.js";
+import { column, filter, hasColumn, match, type Plan, select } from "../../src/plan/plan.js";
+import { compile } from "../../src/sql/compile.js";
+import { duckdbDialect, duckdbTypeName } from "../../src/sql/duckdb-dialect.js";
+import type { Deletion, SchemaStep, SqlSession, SqlTable, StoredColumn } from "../sql-store/driver.js";
+import { isVersionsMap } from "../sql-store/layout.js";
+import type { DuckDBCatalog } from "./catalog.js";
+import { readValue, statementsOf, versionsMap } from "./statements.js";
+
+const { quote } = duckdbDialect;
+
+/** The types that hold every value of our type for them. Others' tables may have narrower ones, such as FLOAT or DATE. */
+const ROOMY_TYPE =
+  /^(FLOAT\[\]|MAP\(VARCHAR, VARCHAR\)|(VARCHAR|BIGINT|DOUBLE|BOOLEAN|BLOB|TIMESTAMP( WITH TIME ZONE)?)(\[\])*)$/;
+
+/** Later rows have greater row ids, so the last of two that Python wrote at one time wins. A column can hide them. */
+function positionIn({ columns }: SqlTable): string {
+  const hidden = columns.some(({ name }) => name.toLowerCase() === "rowid");
+  return hidden ? `CAST(hash(${columns.map(({ name }) => quote(name)).join(", ")}) >> 12 AS BIGINT)` : "rowid";
+}
+
+function commitIn({ columns }: SqlTable): string {
+  const times = [DELETED_AT, UPDATED_AT].flatMap((name) => findColumn(columns, name) ?? []);
+  return `coalesce(${[...times.map((it) => `epoch_us(${readValue(it)})`), "CAST(0 AS BIGINT)"].join(", ")})`;
+}
+
+export class DuckDBSession implements SqlSession {
+  readonly chunks: Executor["chunks"];
+  readonly materialize: Executor["materialize"];
+  readonly writeParquet: Executor["writeParquet"];
+  /** By table, the fields of the rows that the transaction has added. */
+  readonly #fields = new Map<string, readonly string[]>();
+  #altered = false;
+
+  constructor(
+    private readonly catalog: DuckDBCatalog,
+    private readonly signal: AbortSignal | undefined,
+    private readonly engine: Database = database,
+  ) {
+    ({
+      chunks: this.chunks,
+      materialize: this.materialize,
+      writeParquet: this.writeParquet,
+    } = embeddedExecutor(signal, engine));
+  }
+
+  tables(): Promise<readonly SqlTable[]> {
+    return this.#altered ? this.catalog.readTables(this.engine) : this.catalog.tables(database);
+  }
+
+  rows(table: SqlTable): Plan {
+    const values = table.columns.map((it) => `${readValue(it)} AS ${quote(it.name)}`);
+    const order = [`${commitIn(table)} AS ${COMMIT}`, `${positionIn(table)} AS ${POSITION}`];
+    const sql = `SELECT ${[...values, ...order].join(", ")} FROM ${this.catalog.pathOf(table.name)}`;
+    const columns = [
+      ...table.columns.map(({ name, type }) => ({ name, type })),
+      ...[COMMIT, POSITION].map((name) => ({ name, type: INTEGER })),
+    ];
+    return { kind: "query", sql: () => sql, params: [], tables: [], columns };
+  }
+
+  latest(rows: Plan, keys: readonly string[]): Plan {
+    return lastPerKey(rows, keys, [COMMIT, POSITION]);
+  }
+
+  fieldNames(table: SqlTable): Promise<readonly string[]> {
+    return this.catalog.fieldNames(database, table);
+  }
+
+  /** DuckDB would round a value into a narrower column without a word. */
+  async #refuseLosses(table: SqlTable, rows: Plan): Promise<void> {
+    const narrow = table.columns.filter(
+      (it) =>
+        hasColumn(rows, it.name) && it.type.kind !== "null" && !isVersionsMap(it) && !ROOMY_TYPE.test(it.nativeType),
+    );
+    if (narrow.length === 0) return;
+    const lossIn = ({ name, type, nativeType }: StoredColumn, at: number): string =>
+      `any_value(CAST(${quote(name)} AS VARCHAR)) FILTER (TRY_CAST(TRY_CAST(${quote(name)} AS ${nativeType}) AS ${duckdbTypeName(type)}) IS DISTINCT FROM ${quote(name)}) AS c${at}`;
+    const [losses] = await rowsOf(this, {
+      kind: "query",
+      sql: () => `SELECT ${narrow.map(lossIn).join(", ")} FROM given`,
+      params: [],
+      tables: [["given", rows]],
+      columns: narrow.map((_, at) => ({ name: `c${at}`, type: TEXT })),
+    });
+    for (const [at, { name, nativeType }] of narrow.entries()) {
+      const value = losses?.[`c${at}`];
+      if (value === null) continue;
+      throw new MetaxyError(
+        "PRECISION_LOSS",
+        `Cannot write to the table ${show(table.name)}: its column ${show(name)} is ${nativeType}, which cannot hold ` +
+          `${show(value)} exactly. Nothing was written. Change the column's type, or the value.`,
+      );
+    }
+  }
+
+  async insert(table: SqlTable, rows: Plan): Promise<void> {
+    await this.#refuseLosses(table, rows);
+    const goesToMap = ({ name }: Column): boolean => isVersionsMap(present(findColumn(table.columns, name)));
+    const values = rows.columns.map((it) => (goesToMap(it) ? versionsMap(it) : quote(it.name)));
+    const { sql, params } = compile(rows, duckdbDialect);
+    const target = `${this.catalog.pathOf(table.name)} (${namesOf(rows.columns).map(quote).join(", ")})`;
+    await this.engine.execute(
+      { sql: `INSERT INTO ${target} SELECT ${values.join(", ")} FROM (${sql})`, params },
+      this.signal,
+    );
+    this.#fields.set(
+      table.name,
+      rows.columns.filter(goesToMap).flatMap(({ type }) => (type.kind === "struct" ? namesOf(type.fields) : [])),
+    );
+  }
+
+  delete(table: SqlTable, { version, keys, rows }: Deletion): Promise<number> {
+    const stored = this.rows(table);
+    const atVersion = filter(stored, compare("=", column(stored, FEATURE_VERSION), text(version)));
+    const doomed = select(match("semi", atVersion, rows, [...keys, COMMIT, POSITION], true), [POSITION]);
+    const { sql, params } = compile(doomed, duckdbDialect);
+    const path = this.catalog.pathOf(table.name);
+    return this.engine.execute(
+      { sql: `DELETE FROM ${path} WHERE ${positionIn(table)} IN (${sql})`, params },
+      this.signal,
+    );
+  }
+
+  async alter(step: SchemaStep): Promise<void> {
+    if (this.engine === database) return this.transaction((within) => within.alter(step));
+    this.#altered = true;
+    for (const sql of statementsOf(step, (name) => this.catalog.pathOf(name)))
+      await this.engine.execute({ sql, params: [] }, this.signal);
+  }
+
+  async transaction<T>(work: (session: SqlSession) => Promise<T>): Promise<T> {
+    let within: DuckDBSession | undefined;
+    try {
+      return await database.transaction((engine) => {
+        within = new DuckDBSession(this.catalog, this.signal, engine);
+        return work(within);
+      });
+    } finally {
+      if (within) await within.#updateCatalog();
+    }
+  }
+
+  async #updateCatalog(): Promise<void> {
+    if (this.#altered) this.catalog.forget();
+    for (const [table, names] of this.#fields) await this.catalog.noteFields(table, names);
+  }
+
+  release(): void {}
+}

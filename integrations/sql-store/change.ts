@@ -1,0 +1,232 @@
+/**
+ * Makes one change to a SQL store. Whatever can refuse it is checked before anything is changed.
+ *
+ * Without transactions, a write with an idempotency key first records the time that its rows will get. A retry gives
+ * them that time again, and so can tell which of them the failed attempt stored.
+ */
+import { randomUUID } from "node:crypto";
+import { countOf } from "../../src/engine/executor.js";
+import { findColumn, TIMESTAMP } from "../../src/model/data-type.js";
+import { MetaxyError, present } from "../../src/model/errors.js";
+import { SYSTEM_TABLE_PREFIX } from "../../src/model/keys.js";
+import { COMMIT, FEATURE_VERSION, HELPER_PREFIX, isSystemColumn, POSITION } from "../../src/model/system-columns.js";
+import { show, showAll } from "../../src/model/text.js";
+import { columnsIn, compare, literal } from "../../src/plan/expr.js";
+import { conform, extend, filter, hasColumn, isEmpty, match, type Plan, select, without } from "../../src/plan/plan.js";
+import { evolve } from "../../src/plan/schema-change.js";
+import type { Append, Change, Committed, Erasure } from "../../src/store/backend.js";
+import { Catalog } from "./catalog.js";
+import type { Effects } from "./change-queue.js";
+import { reserveTimes, tick } from "./clock.js";
+import type { SchemaStep, SqlSession, SqlTable } from "./driver.js";
+import { BY_FIELD_COLUMNS, growthOf, isVersionsMap, samplesTable } from "./layout.js";
+import { appendToLog, HORIZONS_LOG, type Log, logTable, readLog, WRITES_LOG } from "./logs.js";
+import { requireCreatable, type Site } from "./site.js";
+import { firstFreeTime, stamped, timeOf, timesNeeded } from "./stamps.js";
+import { checkLength } from "./versions.js";
+
+const TIME = `${HELPER_PREFIX}time`;
+
+/** The rows to erase are no longer where they were found. */
+class Moved extends Error {}
+
+/** The times that a change's rows get: `count` of them, from `first` on. */
+interface Times {
+  readonly first: bigint;
+  readonly count: number;
+  /** An earlier attempt chose them, and may have stored some of the rows. */
+  readonly resumed: boolean;
+}
+
+const lastOf = ({ first, count }: Times): number => Number(first) + count - 1;
+
+/** The rows in the table's types, apart from those that are a map there. */
+function asStored(rows: Plan, table: SqlTable): Plan {
+  const columns = without(rows, [POSITION]).columns.map((given) => {
+    const stored = present(findColumn(table.columns, given.name));
+    return isVersionsMap(stored) ? given : stored;
+  });
+  return conform(rows, columns);
+}
+
+export class SqlChange {
+  readonly #appends: readonly Append[];
+  readonly #erasures: readonly Erasure[];
+  readonly #drops: readonly string[];
+
+  constructor(
+    private readonly site: Site,
+    private readonly session: SqlSession,
+    private readonly catalog: Catalog,
+    private readonly change: Change,
+  ) {
+    this.#appends = change.appends ?? [];
+    this.#erasures = change.erasures ?? [];
+    this.#drops = (change.drops ?? []).filter((name) => catalog.find(name));
+  }
+
+  async run(stillHolds: () => Promise<boolean>): Promise<Committed | undefined> {
+    const { session } = this;
+    const { started, committed } = await this.#earlierAttempt();
+    if (committed) return { commit: committed, repeated: true };
+    if (!(await stillHolds()) || this.#erasures.some(({ table }) => !this.catalog.find(table))) return undefined;
+    const steps = [...this.#appends.flatMap((append) => this.#stepsFor(append)), ...this.#logSteps()];
+    if (
+      steps.length + this.#appends.length + this.#erasures.length + this.#drops.length === 0 &&
+      !this.change.idempotencyKey
+    )
+      return { commit: tick(), repeated: false };
+    for (const { table: name } of this.#appends) {
+      const table = this.catalog.find(name);
+      if (table) await checkLength(this.site, session, table);
+    }
+    const times = await this.#chooseTimes(started);
+    this.site.queue.announce(this.#effects(times));
+    const make = (within: SqlSession): Promise<void> => this.#make(within, steps, times);
+    try {
+      await (session.transaction ? session.transaction(make) : make(session));
+    } catch (error) {
+      if (error instanceof Moved) return undefined;
+      throw error;
+    }
+    return { commit: lastOf(times), repeated: false };
+  }
+
+  async #earlierAttempt(): Promise<{ readonly started?: number; readonly committed?: number }> {
+    const key = this.change.idempotencyKey;
+    if (key === undefined) return {};
+    const records = await readLog(this.session, this.catalog.find(WRITES_LOG.bareName), WRITES_LOG, key);
+    const record = records.find(({ committed }) => committed) ?? records[0];
+    if (!record) return {};
+    const tables = String(record.table_names).split(",").filter(Boolean);
+    // That cannot be a retry, and taking it for one would drop these rows without a word.
+    if (tables.length > 0 && this.#appends.length > 0 && !this.#appends.some(({ table }) => tables.includes(table))) {
+      throw new MetaxyError(
+        "INVALID_ARGUMENT",
+        `The idempotencyKey ${show(key)} was used for a write to ${showAll(tables)}. ` +
+          "Nothing was written. Give each write a key of its own.",
+      );
+    }
+    return { started: Number(record.started), committed: Number(record.committed) };
+  }
+
+  #stepsFor({ table: name, keys, rows }: Append): readonly SchemaStep[] {
+    const { site } = this;
+    const table = this.catalog.find(name);
+    const wanted = samplesTable(site.tablePrefix, name, keys, rows.columns);
+    const isOwn = name.startsWith(SYSTEM_TABLE_PREFIX);
+    if (!table && !isOwn) requireCreatable(site, name);
+    const action = `Cannot write to the table ${show(wanted.name)}`;
+    evolve(table?.columns.filter((it) => !isVersionsMap(it)) ?? [], wanted.columns, action);
+    const { steps } = growthOf(table, wanted);
+    // The user's own columns have met the policy already.
+    const forbidden = steps.find((step) => "column" in step && isSystemColumn(step.column.name));
+    if (isOwn || site.onSchemaChange === "append" || !forbidden || !("column" in forbidden)) return steps;
+    const problem = forbidden.kind === "add_column" ? "it has no column" : "there is no room for every field in";
+    throw new MetaxyError(
+      "SCHEMA_MISMATCH",
+      `${action}: ${problem} ${forbidden.column.name}, and onSchemaChange is ${show(site.onSchemaChange)}. ` +
+        'Nothing was written. Run `metaxy schema apply`, or set it to "append".',
+    );
+  }
+
+  #logSteps(): SchemaStep[] {
+    const needed = [
+      ...(this.change.idempotencyKey === undefined ? [] : [WRITES_LOG]),
+      ...(this.#erasures.length + this.#drops.length > 0 ? [HORIZONS_LOG] : []),
+    ];
+    return needed
+      .filter(({ bareName }) => !this.catalog.find(bareName))
+      .map((log) => ({ kind: "create_table", table: logTable(this.site.tablePrefix, log) }));
+  }
+
+  async #chooseTimes(started: number | undefined): Promise<Times> {
+    let count = 1;
+    for (const append of this.#appends) count = Math.max(count, await timesNeeded(this.session, append));
+    if (started !== undefined) return { first: BigInt(started), count, resumed: true };
+    let first = reserveTimes(count);
+    for (const append of this.#appends)
+      first = await firstFreeTime(this.session, this.catalog.find(append.table), append, first);
+    return { first, count, resumed: false };
+  }
+
+  /** Rows with earlier times cannot be found among those written since a commit, so they count as a rewrite. */
+  #effects({ resumed }: Times): Effects {
+    const prefix = this.site.tablePrefix;
+    const shrunk = [...this.#drops, ...this.#erasures.map(({ table }) => table)];
+    return new Map([
+      ...this.#appends.map(
+        ({ table, keepTimes }) => [prefix + table, keepTimes || resumed ? "rewritten" : "appended"] as const,
+      ),
+      ...shrunk.map((table) => [prefix + table, "rewritten"] as const),
+    ]);
+  }
+
+  async #make(session: SqlSession, steps: readonly SchemaStep[], times: Times): Promise<void> {
+    const { idempotencyKey } = this.change;
+    for (const step of steps) await session.alter(step);
+    const catalog = steps.length > 0 ? await Catalog.read(session, this.site.tablePrefix) : this.catalog;
+    const tableOf = (name: string): SqlTable => present(catalog.find(name));
+    const log = async (to: Log, rows: readonly object[]): Promise<void> => {
+      if (rows.length > 0) await appendToLog(session, tableOf(to.bareName), to, rows);
+    };
+    const recordWrite = async (committed: number): Promise<void> => {
+      const table_names = this.#appends.map(({ table }) => table).join(",");
+      const record = { idempotency_key: idempotencyKey, table_names, started: Number(times.first), committed };
+      if (idempotencyKey !== undefined) await log(WRITES_LOG, [record]);
+    };
+
+    if (!this.session.transaction && !times.resumed) await recordWrite(0);
+    await log(HORIZONS_LOG, this.#horizons(lastOf(times)));
+    for (const erasure of this.#erasures) await this.#erase(session, tableOf(erasure.table), erasure);
+    for (const name of this.#drops) await session.alter({ kind: "drop_table", table: tableOf(name) });
+    for (const append of this.#appends) await this.#insert(session, tableOf(append.table), append, times);
+    await recordWrite(lastOf(times));
+  }
+
+  #horizons(commit: number): object[] {
+    const dropped = this.#drops.map((table) => ({ table, version: "", horizon: commit }));
+    return [...this.#erasures, ...dropped].map(({ table, version, horizon = commit }) => ({
+      table_name: table,
+      feature_version: version,
+      history: commit,
+      latest: horizon,
+    }));
+  }
+
+  async #erase(
+    session: SqlSession,
+    table: SqlTable,
+    { version, keys: given, rows: found, condition }: Erasure,
+  ): Promise<void> {
+    const keys = given.filter((name) => hasColumn(table, name));
+    const rows = select(found, [...keys, COMMIT, POSITION]);
+    const isAsStored = (name: string): boolean => hasColumn(table, name) && !BY_FIELD_COLUMNS.includes(name);
+    const usable = condition && columnsIn(condition).every(isAsStored) ? condition : undefined;
+    const removed = await session.delete(table, { version, keys, rows, condition: usable });
+    if (this.session.transaction && removed !== undefined && removed < (await countOf(session, rows)))
+      throw new Moved();
+  }
+
+  async #insert(session: SqlSession, table: SqlTable, append: Append, times: Times): Promise<void> {
+    const rows = asStored(stamped(append, times.first, times.count), table);
+    if (isEmpty(rows)) return;
+    const token =
+      this.change.idempotencyKey === undefined
+        ? randomUUID()
+        : `${times.first}/${table.name}/${this.change.idempotencyKey}`;
+    if (!times.resumed) return session.insert(table, rows, token);
+    const all = session.rows(table);
+    const stored = append.keepTimes ? all : filter(all, compare(">=", timeOf(all), literal(times.first, TIMESTAMP)));
+    const timed = (plan: Plan): Plan => extend(plan, [[TIME, timeOf(plan)]]);
+    const missing = await session.materialize(
+      without(match("anti", timed(rows), timed(stored), [...append.keys, FEATURE_VERSION, TIME]), [TIME]),
+    );
+    try {
+      const whole = missing.rows === (await countOf(session, rows));
+      if (missing.rows > 0) await session.insert(table, missing.plan, whole ? token : `${token}/${missing.rows}`);
+    } finally {
+      missing.release();
+    }
+  }
+}

@@ -1,0 +1,9 @@
+import { type DuckDBStoreOptions, openStore } from "metaxy-ts";
+import { onTestFinished } from "vitest";
+
+/** A DuckDB store, in memory unless given a file, that is closed when the test ends. */
+export async function duckdbStore(options: Partial<DuckDBStoreOptions> = {}) {
+  const store = await openStore({ type: "duckdb", database: ":memory:", ...options });
+  onTestFinished(() => store.close());
+  return store;
+}

@@ -38,7 +38,7 @@ export class DuckDBCatalog {
   #tables: Promise<readonly SqlTable[]> | undefined;
   readonly #fields = new Map<string, Promise<readonly string[]>>();
 
-  constructor(private readonly databaseName: string) {}
+  constructor(readonly databaseName: string) {}
 
   pathOf(table: string): string {
     return `${this.databaseName}.main.${quote(table)}`;

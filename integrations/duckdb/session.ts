@@ -3,11 +3,17 @@ import { type Database, database } from "../../src/engine/database.js";
 import { type Executor, embeddedExecutor, rowsOf } from "../../src/engine/executor.js";
 import { type Column, findColumn, INTEGER, namesOf, TEXT } from "../../src/model/data-type.js";
 import { MetaxyError, present } from "../../src/model/errors.js";
-import { COMMIT, DELETED_AT, FEATURE_VERSION, POSITION, UPDATED_AT } from "../../src/model/system-columns.js";
+import {
+  COMMIT,
+  DELETED_AT,
+  FEATURE_VERSION,
+  HELPER_PREFIX,
+  POSITION,
+  UPDATED_AT,
+} from "../../src/model/system-columns.js";
 import { show } from "../../src/model/text.js";
-import { compare, text } from "../../src/plan/expr.js";
 import { lastPerKey } from "../../src/plan/last-per-key.js";
-import { column, filter, hasColumn, match, type Plan, select } from "../../src/plan/plan.js";
+import { column, hasColumn, type Plan, project } from "../../src/plan/plan.js";
 import { compile } from "../../src/sql/compile.js";
 import { duckdbDialect, duckdbTypeName } from "../../src/sql/duckdb-dialect.js";
 import type { Deletion, SchemaStep, SqlSession, SqlTable, StoredColumn } from "../sql-store/driver.js";
@@ -16,6 +22,7 @@ import type { DuckDBCatalog } from "./catalog.js";
 import { readValue, statementsOf, versionsMap } from "./statements.js";
 
 const { quote } = duckdbDialect;
+const DOOMED = `${HELPER_PREFIX}doomed`;
 
 /** The types that hold every value of our type for them. Others' tables may have narrower ones, such as FLOAT or DATE. */
 const ROOMY_TYPE =
@@ -118,16 +125,31 @@ export class DuckDBSession implements SqlSession {
     );
   }
 
-  delete(table: SqlTable, { version, keys, rows }: Deletion): Promise<number> {
-    const stored = this.rows(table);
-    const atVersion = filter(stored, compare("=", column(stored, FEATURE_VERSION), text(version)));
-    const doomed = select(match("semi", atVersion, rows, [...keys, COMMIT, POSITION], true), [POSITION]);
-    const { sql, params } = compile(doomed, duckdbDialect);
-    const path = this.catalog.pathOf(table.name);
-    return this.engine.execute(
-      { sql: `DELETE FROM ${path} WHERE ${positionIn(table)} IN (${sql})`, params },
-      this.signal,
+  async delete(table: SqlTable, { version, keys, rows }: Deletion): Promise<void> {
+    const doomed = project(
+      rows,
+      [...keys, COMMIT, POSITION].map((name, at) => [`${DOOMED}${at}`, column(rows, name)]),
     );
+    const stored = [
+      ...keys.map((name) => readValue(present(findColumn(table.columns, name)))),
+      commitIn(table),
+      positionIn(table),
+    ];
+    const { sql, params } = compile(doomed, duckdbDialect);
+    const conditions = [
+      `${FEATURE_VERSION} = $${params.length + 1}`,
+      ...stored.map((value, at) => `${value} IS NOT DISTINCT FROM ${DOOMED}${at}`),
+    ];
+    const statement = {
+      sql: `DELETE FROM ${this.catalog.pathOf(table.name)} USING (${sql}) AS ${DOOMED} WHERE ${conditions.join(" AND ")}`,
+      params: [...params, { type: TEXT, value: version }],
+    };
+    await this.engine.execute(statement, this.signal);
+  }
+
+  /** Empties the write-ahead log. Blocks that are freed keep their bytes until they are used again. */
+  async scrub(): Promise<void> {
+    await this.engine.execute({ sql: `CHECKPOINT ${this.catalog.databaseName}`, params: [] }, this.signal);
   }
 
   async alter(step: SchemaStep): Promise<void> {

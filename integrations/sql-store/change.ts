@@ -9,26 +9,24 @@ import { countOf } from "../../src/engine/executor.js";
 import { findColumn, TIMESTAMP } from "../../src/model/data-type.js";
 import { MetaxyError, present } from "../../src/model/errors.js";
 import { SYSTEM_TABLE_PREFIX } from "../../src/model/keys.js";
-import { COMMIT, FEATURE_VERSION, HELPER_PREFIX, isSystemColumn, POSITION } from "../../src/model/system-columns.js";
+import { FEATURE_VERSION, HELPER_PREFIX, isSystemColumn, POSITION } from "../../src/model/system-columns.js";
 import { show, showAll } from "../../src/model/text.js";
-import { columnsIn, compare, literal } from "../../src/plan/expr.js";
-import { conform, extend, filter, hasColumn, isEmpty, match, type Plan, select, without } from "../../src/plan/plan.js";
+import { compare, literal } from "../../src/plan/expr.js";
+import { conform, extend, filter, isEmpty, match, type Plan, without } from "../../src/plan/plan.js";
 import { evolve } from "../../src/plan/schema-change.js";
 import type { Append, Change, Committed, Erasure } from "../../src/store/backend.js";
 import { Catalog } from "./catalog.js";
 import type { Effects } from "./change-queue.js";
 import { reserveTimes, tick } from "./clock.js";
+import { deletionOf } from "./deletion.js";
 import type { SchemaStep, SqlSession, SqlTable } from "./driver.js";
-import { BY_FIELD_COLUMNS, growthOf, isVersionsMap, samplesTable } from "./layout.js";
+import { growthOf, isVersionsMap, samplesTable } from "./layout.js";
 import { appendToLog, HORIZONS_LOG, type Log, logTable, readLog, WRITES_LOG } from "./logs.js";
 import { requireCreatable, type Site } from "./site.js";
 import { firstFreeTime, stamped, timeOf, timesNeeded } from "./stamps.js";
 import { checkLength } from "./versions.js";
 
 const TIME = `${HELPER_PREFIX}time`;
-
-/** The rows to erase are no longer where they were found. */
-class Moved extends Error {}
 
 /** The times that a change's rows get: `count` of them, from `first` on. */
 interface Times {
@@ -83,12 +81,7 @@ export class SqlChange {
     const times = await this.#chooseTimes(started);
     this.site.queue.announce(this.#effects(times));
     const make = (within: SqlSession): Promise<void> => this.#make(within, steps, times);
-    try {
-      await (session.transaction ? session.transaction(make) : make(session));
-    } catch (error) {
-      if (error instanceof Moved) return undefined;
-      throw error;
-    }
+    await (session.transaction ? session.transaction(make) : make(session));
     return { commit: lastOf(times), repeated: false };
   }
 
@@ -177,10 +170,10 @@ export class SqlChange {
     };
 
     if (!this.session.transaction && !times.resumed) await recordWrite(0);
+    for (const append of this.#appends) await this.#insert(session, tableOf(append.table), append, times);
     await log(HORIZONS_LOG, this.#horizons(lastOf(times)));
     for (const erasure of this.#erasures) await this.#erase(session, tableOf(erasure.table), erasure);
     for (const name of this.#drops) await session.alter({ kind: "drop_table", table: tableOf(name) });
-    for (const append of this.#appends) await this.#insert(session, tableOf(append.table), append, times);
     await recordWrite(lastOf(times));
   }
 
@@ -194,18 +187,10 @@ export class SqlChange {
     }));
   }
 
-  async #erase(
-    session: SqlSession,
-    table: SqlTable,
-    { version, keys: given, rows: found, condition }: Erasure,
-  ): Promise<void> {
-    const keys = given.filter((name) => hasColumn(table, name));
-    const rows = select(found, [...keys, COMMIT, POSITION]);
-    const isAsStored = (name: string): boolean => hasColumn(table, name) && !BY_FIELD_COLUMNS.includes(name);
-    const usable = condition && columnsIn(condition).every(isAsStored) ? condition : undefined;
-    const removed = await session.delete(table, { version, keys, rows, condition: usable });
-    if (this.session.transaction && removed !== undefined && removed < (await countOf(session, rows)))
-      throw new Moved();
+  #erase(session: SqlSession, table: SqlTable, erasure: Erasure): Promise<void> {
+    // The condition might hold for rows that this very change has added.
+    const grew = this.#appends.some((append) => append.table === erasure.table);
+    return session.delete(table, deletionOf(table, grew ? { ...erasure, condition: undefined } : erasure));
   }
 
   async #insert(session: SqlSession, table: SqlTable, append: Append, times: Times): Promise<void> {

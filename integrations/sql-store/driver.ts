@@ -82,9 +82,11 @@ export interface SqlSession extends Executor {
    * its entries that are not null. Two inserts with one `token` have the same rows.
    */
   insert(table: SqlTable, rows: Plan, token: string): Promise<void>;
-  /** Resolves once the rows are gone: to how many there were, if the database tells. */
-  delete(table: SqlTable, deletion: Deletion): Promise<number | undefined>;
+  /** Resolves once the rows are gone. */
+  delete(table: SqlTable, deletion: Deletion): Promise<void>;
   alter(step: SchemaStep): Promise<void>;
+  /** Removes, as far as the database allows, what it still keeps of the rows that were deleted from the tables. */
+  scrub?(tables: readonly SqlTable[]): Promise<void>;
   /** For a database that has transactions: the inserts, deletes and steps of `work` take effect together or not at all. */
   transaction?<T>(work: (session: SqlSession) => Promise<T>): Promise<T>;
   /** Frees what the session holds. Relations that it made stay valid. */

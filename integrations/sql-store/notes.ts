@@ -7,9 +7,9 @@ const PREFIX = "metaxy:";
 const noteForm = z.object({ type: columnForm.shape.type.optional(), id: z.boolean().optional() });
 const AMBIGUOUS_KINDS = ["null", "bigint", "json", "struct"] as const;
 
-/** Empty if there is nothing to keep. */
-export function noteOf({ type, isId }: ColumnSpec): string {
-  const ambiguous = AMBIGUOUS_KINDS.some((kind) => hasKind(type, kind));
+/** Empty if there is nothing to keep. `alsoAmbiguous` are further kinds that the database stores like others. */
+export function noteOf({ type, isId }: ColumnSpec, alsoAmbiguous: readonly DataType["kind"][] = []): string {
+  const ambiguous = [...AMBIGUOUS_KINDS, ...alsoAmbiguous].some((kind) => hasKind(type, kind));
   return ambiguous || isId
     ? PREFIX + JSON.stringify({ id: isId || undefined, type: ambiguous ? type : undefined })
     : "";
@@ -21,8 +21,8 @@ function split(comment: string): readonly [remark: string, note: string] {
 }
 
 /** The comment of a changed column: whatever people wrote in the earlier one, then the note. */
-export function commentOf(column: ColumnSpec, earlier = ""): string {
-  return [split(earlier)[0], noteOf(column)].filter(Boolean).join(" ");
+export function commentOf(column: ColumnSpec, earlier = "", alsoAmbiguous: readonly DataType["kind"][] = []): string {
+  return [split(earlier)[0], noteOf(column, alsoAmbiguous)].filter(Boolean).join(" ");
 }
 
 /** Others can change a column and leave its comment, so use the type only if it is stored as the column is. */

@@ -25,12 +25,12 @@ import type {
 } from "../../src/store/backend.js";
 import { Catalog } from "./catalog.js";
 import { SqlChange } from "./change.js";
+import { isInPlace } from "./deletion.js";
 import type { SqlSession, SqlTable } from "./driver.js";
 import { isVersionsMap } from "./layout.js";
 import { HORIZONS_LOG, readLog } from "./logs.js";
 import { planScan } from "./scan.js";
 import type { Site } from "./site.js";
-import { inTimeOrder } from "./stamps.js";
 import { refuseOtherLength, versionsIn } from "./versions.js";
 
 interface Horizon {
@@ -57,7 +57,6 @@ export class SqlSnapshot implements Snapshot {
   readonly time: Date;
   readonly scans: readonly ScanReport[] = [];
   readonly cache = undefined;
-  readonly inTimeOrder = inTimeOrder;
   readonly #contents = new Map<string, Contents>();
   readonly #until: number | undefined;
 
@@ -165,10 +164,17 @@ export class SqlSnapshot implements Snapshot {
     return this.site.queue.changeSince(commit, this.site.tablePrefix + table);
   }
 
-  async #stillHolds(change: Change): Promise<boolean> {
-    if (!change.stillHolds || !this.site.queue.hasChangedSince(this.commit)) return true;
+  /** Another change may have moved the rows that this one erases, as well as broken its own premises. */
+  async #stillHolds({ stillHolds, erasures = [] }: Change): Promise<boolean> {
+    if ((!stillHolds && erasures.length === 0) || !this.site.queue.hasChangedSince(this.commit)) return true;
     const now = await SqlSnapshot.take(this.site, { ...this.request, tables: [...this.#contents.keys()] });
-    return change.stillHolds(now).finally(() => now.release());
+    try {
+      for (const erasure of erasures)
+        if (!(await isInPlace(now.session, now.catalog.find(erasure.table), erasure))) return false;
+      return (await stillHolds?.(now)) ?? true;
+    } finally {
+      now.release();
+    }
   }
 
   apply(change: Change): Promise<Committed | undefined> {

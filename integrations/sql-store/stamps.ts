@@ -38,7 +38,7 @@ import type { SqlSession, SqlTable } from "./driver.js";
 const { quote } = duckdbDialect;
 const GIVEN = `${HELPER_PREFIX}given`;
 const TIME = `${HELPER_PREFIX}time`;
-const RANK = `${HELPER_PREFIX}rank`;
+const COUNT = `${HELPER_PREFIX}count`;
 
 const timeIn = (rows: Plan, name: string): Expr =>
   hasColumn(rows, name) ? cast(column(rows, name), TIMESTAMP) : literal(null, TIMESTAMP);
@@ -55,32 +55,23 @@ function withTime(rows: Plan, time: Expr): Plan {
   ]);
 }
 
-/** Adds `TIME`. `micros` is DuckDB's SQL, and can use `RANK`, the row's place among those of its sample, and their window. */
-function withRankedTime(rows: Plan, keys: readonly string[], micros: (window: string) => string): Plan {
-  const window = `(PARTITION BY ${keys.map(quote).join(", ")} ORDER BY ${POSITION})`;
-  const ranked = `SELECT *, row_number() OVER ${window} - 1 AS ${RANK} FROM ${GIVEN}`;
+/** Adds `TIME`: `first` for each sample's first row, and a microsecond more for each further one. */
+function withRankedTime(rows: Plan, keys: readonly string[], first: bigint): Plan {
+  const rank = `row_number() OVER (PARTITION BY ${keys.map(quote).join(", ")} ORDER BY ${POSITION})`;
   return {
     kind: "query",
-    sql: () => `SELECT * EXCLUDE (${RANK}), make_timestamptz(${micros(window)}) AS ${TIME} FROM (${ranked})`,
+    sql: () => `SELECT *, make_timestamptz(${first - 1n} + ${rank}) AS ${TIME} FROM ${GIVEN}`,
     params: [],
     tables: [[GIVEN, rows]],
     columns: [...rows.columns, { name: TIME, type: TIMESTAMP }],
   };
 }
 
-/** The rows with their own times, moved forward just enough to rise with `POSITION` within each sample. */
-export function inTimeOrder(rows: Plan, keys: readonly string[]): Plan {
-  if (isEmpty(rows)) return rows;
-  const own = `epoch_us(coalesce(${DELETED_AT}, ${UPDATED_AT}))`;
-  const timed = withRankedTime(rows, keys, (window) => `${RANK} + max(${own} - ${RANK}) OVER ${window}`);
-  return without(withTime(timed, column(timed, TIME)), [TIME]);
-}
-
 /** How many different times the rows need: the most that one sample has. */
 export async function timesNeeded(executor: Executor, { rows, keys, keepTimes }: Append): Promise<number> {
   if (keepTimes || isEmpty(rows)) return 1;
-  const counts = aggregate(rows, keep(select(rows, keys).columns), [[RANK, countRows()]]);
-  const [most] = await totalsOf(executor, counts, [greatest(column(counts, RANK))]);
+  const counts = aggregate(rows, keep(select(rows, keys).columns), [[COUNT, countRows()]]);
+  const [most] = await totalsOf(executor, counts, [greatest(column(counts, COUNT))]);
   return Number(most ?? 1);
 }
 
@@ -109,7 +100,7 @@ export async function firstFreeTime(
 /** The rows with `count` times from `first` on, in the order of `POSITION` within each sample. */
 export function stamped({ rows, keys, keepTimes }: Append, first: bigint, count: number): Plan {
   if (keepTimes || isEmpty(rows)) return rows;
-  const timed = count > 1 ? withRankedTime(rows, keys, () => `${first} + ${RANK}`) : rows;
+  const timed = count > 1 ? withRankedTime(rows, keys, first) : rows;
   const time = count > 1 ? column(timed, TIME) : literal(first, TIMESTAMP);
   const [created, updated] = [timeIn(timed, CREATED_AT), timeIn(timed, UPDATED_AT)];
   const createdNow = choose(

@@ -8,6 +8,7 @@ import { compile, type Statement } from "../sql/compile.js";
 import { duckdbDialect, duckdbTypeName } from "../sql/duckdb-dialect.js";
 import { type Database, database } from "./database.js";
 import { decodeRows } from "./decode.js";
+import { hashedStream } from "./hashed-stream.js";
 import { dataTypeOf } from "./logical-types.js";
 import { type Relation, RelationBuilder } from "./relation.js";
 import type { Chunk } from "./vectors.js";
@@ -39,7 +40,7 @@ export function copyStatement(plan: Plan, path: string, settings: readonly strin
 export function embeddedExecutor(signal?: AbortSignal, reader: Database = database): Executor {
   return {
     async *chunks(plan) {
-      if (!isEmpty(plan)) yield* reader.stream(compile(plan, duckdbDialect), signal);
+      if (!isEmpty(plan)) yield* hashedStream(plan, (rest) => reader.stream(compile(rest, duckdbDialect), signal));
     },
     materialize: (plan) =>
       RelationBuilder.build(async (builder) => {

@@ -9,11 +9,11 @@ export const CHUNK_ROWS = 2048;
 export const INLINE_BYTES = 12;
 export const HEADER_BYTES = 16;
 
-/** Some rows of a result, by column. */
+/** Some rows of a result, by column. The vectors are valid only until the next chunk is asked for. */
 export interface Chunk {
   readonly rows: number;
   readonly vectors: readonly Vector[];
-  /** Owns the vectors' memory. */
+  /** Keeps the fetched vectors' memory alive. Its own columns need not be `vectors`. */
   readonly handle: DataChunk;
 }
 

@@ -93,7 +93,10 @@ export interface Erasure {
   readonly horizon?: number | undefined;
 }
 
-/** Takes effect whole or not at all. A table appears in it once, apart from erasures of different versions. */
+/**
+ * Takes effect whole or not at all. Storage that cannot promise that makes the appends first, then the erasures in their
+ * order, so that a purge that is cut short can be finished. A table has at most one append, but may have many erasures.
+ */
 export interface Change {
   readonly appends?: readonly Append[];
   readonly erasures?: readonly Erasure[];
@@ -146,11 +149,6 @@ export interface Snapshot extends Executor {
   parts?(table: string, version: string, keys: readonly string[]): readonly PartInfo[] | undefined;
   /** What `store.sql()` finds under `system.`, by name. */
   systemTables?(): Readonly<Record<string, SystemTable>>;
-  /**
-   * For a backend that orders rows by their timestamps: moves these forward, as little as it can, until they are in the
-   * order of `POSITION` among the rows of each key.
-   */
-  inTimeOrder?(rows: Plan, keys: readonly string[]): Plan;
   changeSince(commit: number, table: string, version: string | undefined): TableChange;
   /** Resolves to undefined, with nothing changed, if the change's premises no longer hold. */
   apply(change: Change): Promise<Committed | undefined>;
@@ -179,6 +177,8 @@ export interface Backend {
   /** Where the data is, without secrets. */
   readonly location: string;
   readonly hash: HashSettings;
+  /** Whether a key's latest row is the one with the greatest timestamp, instead of the one written last. */
+  readonly ordersByTime?: boolean | undefined;
   readonly upkeep: Upkeep;
   readonly workloads: Workloads;
   readonly definitions: PushedDefinitions;

@@ -47,4 +47,6 @@ export interface Upkeep {
   check(options: CallOptions): Promise<CheckResult>;
   repair(options: CallOptions): Promise<RepairResult>;
   backup(path: string, options: CallOptions): Promise<BackupResult>;
+  /** Ends a purge: removes, as far as the storage allows, what it still keeps of rows erased from these tables. */
+  scrub?(tables: readonly string[], options: CallOptions): Promise<void>;
 }

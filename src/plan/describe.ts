@@ -24,7 +24,7 @@ function labelOf(plan: Plan): string | undefined {
     case "files":
       return `read ${plan.paths.map((path) => basename(path)).join(", ")}`;
     case "table":
-      return "rows in memory";
+      return plan.reads ? `read ${plan.path.join(".")}` : "rows in memory";
     case "filter":
       return `filter ${describeExpr(plan.condition)}`;
     case "aggregate":

@@ -40,6 +40,8 @@ export type Expr = { readonly type: DataType } & (
   | { readonly kind: "hash"; readonly args: readonly Expr[]; readonly settings: HashSettings }
   /** An aggregate: the first argument's values joined with "|", in the order of the others. */
   | { readonly kind: "join_ordered"; readonly args: readonly Expr[] }
+  /** SQL for the one database that will run it, given that of the arguments. */
+  | { readonly kind: "native"; readonly args: readonly Expr[]; readonly sql: (args: readonly string[]) => string }
   | {
       readonly kind: "window";
       readonly name: WindowFunction;

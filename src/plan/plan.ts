@@ -21,7 +21,13 @@ export interface JoinKey {
 export type Plan = { readonly columns: readonly Column[] } & (
   | { readonly kind: "empty" }
   /** `stored` gives each column's name in the table. */
-  | { readonly kind: "table"; readonly path: readonly string[]; readonly stored: readonly string[] }
+  | {
+      readonly kind: "table";
+      readonly path: readonly string[];
+      readonly stored: readonly string[];
+      /** Only for a table on a server: the server's SQL for each of `stored`. */
+      readonly reads?: ReadonlyMap<string, string>;
+    }
   /** Parquet files with the same columns. `rowNumber` names a column that counts each file's rows. */
   | { readonly kind: "files"; readonly paths: readonly string[]; readonly rowNumber?: string }
   /** Checked SQL text, which reads the given plans under their names. `sql` takes the parameters' placeholders. */
@@ -30,6 +36,8 @@ export type Plan = { readonly columns: readonly Column[] } & (
       readonly sql: (placeholders: readonly string[]) => string;
       readonly params: readonly Expr[];
       readonly tables: readonly (readonly [string, Plan])[];
+      /** For a user's query: its checked tree and all its values, from which a server can take over some of the work. */
+      readonly syntax?: { readonly tree: object; readonly values: readonly Expr[] };
     }
   | { readonly kind: "filter"; readonly input: Plan; readonly condition: Expr }
   | { readonly kind: "project"; readonly input: Plan; readonly values: readonly Named[] }

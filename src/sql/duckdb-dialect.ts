@@ -105,11 +105,18 @@ export const duckdbDialect: Dialect = {
   convert,
   struct,
   structField,
-  placeholder: (position, type) => `CAST($${position} AS ${duckdbTypeName(type)})`,
+  table: (path) => path.map(quote).join("."),
+  placeholder: (position, parameter) =>
+    `CAST($${position} AS ${duckdbTypeName(parameter.type)}${"values" in parameter ? "[]" : ""})`,
+  window: (name, operand, over) => `${name === "next" ? "lead" : name}(${operand}) OVER (${over})`,
+  joinType: (type) => type.toUpperCase(),
+  limitsByKey: false,
+  // Spelt-out values let the engine skip row groups; a longer list becomes a join.
+  mostSpeltValues: 64,
   mapEntry: (map, key) => `map_extract_value(${map}, ${key})`,
   hash(pieces, { algorithm, length }) {
     if (algorithm === "md5" || algorithm === "sha256") return `left(${algorithm}(${concatenate(pieces)}), ${length})`;
-    return `CAST(${XXHASH_FUNCTIONS[algorithm]}(${Math.min(length, MOST_XXHASH_DIGITS)}, ${pieces.join(", ")}) AS VARCHAR)`;
+    return `${XXHASH_FUNCTIONS[algorithm]}(${Math.min(length, MOST_XXHASH_DIGITS)}, ${pieces.join(", ")})`;
   },
   joinOrdered: (value, order) => `string_agg(${value}, '|' ORDER BY ${order.join(", ")})`,
   inList: (operand, list) => `(${operand} IN (SELECT unnest(${list})))`,

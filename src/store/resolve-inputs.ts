@@ -40,7 +40,9 @@ export class ResolveInputs {
     const version = graph.featureVersion(definition);
     const nameOf = (name: string): string => name;
     this.target = { store, table: operation.table(definition, version), feature: definition.key, nameOf };
-    const done = grain.expands && new FeatureTable(snapshot, doneShape(definition.spec, grain.compared), version);
+    // A purge leaves markers for the groups that lost a member.
+    const marked = grain.expands || definition.spec.deps.some(({ lineage }) => lineage.kind === "aggregation");
+    const done = marked && new FeatureTable(snapshot, doneShape(definition.spec, grain.compared), version);
     this.done = done ? { store, table: done, feature: undefined, nameOf } : undefined;
   }
 

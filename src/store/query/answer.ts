@@ -140,7 +140,8 @@ export class Answerer {
     for (const [position, table] of query.tables.entries()) {
       tables.push([present(checked.tables[position]).alias, await this.#rowsOf(table, runner)]);
     }
-    return queryPlan(castTo(checked.text, columns), checked.values, tables, columns);
+    const { text, tree, values } = checked;
+    return { ...queryPlan(castTo(text, columns), values, tables, columns), syntax: { tree, values } };
   }
 
   async #rowsOf(source: QueryTable, runner: Snapshot): Promise<Plan> {

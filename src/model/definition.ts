@@ -1,8 +1,9 @@
 import { z } from "zod";
 import { check, isPlainObject, options, unchecked } from "./arguments.js";
+import { recognizeAcrossCopies } from "./copies.js";
 import { type ColumnSchemas, type DeclaredColumn, declareColumns, toJsonSchema } from "./declared-columns.js";
 import { canonicalJson, copyJson, type JsonObject } from "./exact-json.js";
-import type { FeatureSpec } from "./spec.js";
+import { FeatureSpec } from "./spec.js";
 
 /** What `new FeatureDefinition` takes. */
 export interface FeatureDefinitionInput {
@@ -19,8 +20,42 @@ export interface FeatureDefinitionInput {
 export interface ExternalFeatureInput extends Omit<FeatureDefinitionInput, "columns"> {
   /** Field key to field version. These replace the computed versions verbatim. */
   readonly provenanceByField?: Readonly<Record<string, string>> | undefined;
+  /** What a sync does if the stored feature has another version. `"warn"` by default. */
+  readonly onVersionMismatch?: "warn" | "error" | undefined;
   /** Where the stand-in came from, for messages. */
   readonly source?: string | undefined;
+}
+
+/** The static side of a feature class, as far as a graph needs it. */
+export interface Declaration {
+  readonly spec: FeatureSpec;
+  readonly columns: ColumnSchemas | undefined;
+  readonly project: string | undefined;
+  /** @internal The classes among its deps. */
+  readonly upstreamClasses?: readonly Declaration[];
+}
+
+export function isFeatureClass(value: unknown): value is Declaration {
+  return typeof value === "function" && "spec" in value && value.spec instanceof FeatureSpec;
+}
+
+/** What a graph makes a definition from. */
+export type Origin = Declaration | FeatureSpec;
+
+/** The classes, and every class that they depend on. */
+export function withUpstreamClasses(classes: Iterable<Declaration>): Declaration[] {
+  const all = new Set(classes);
+  for (const feature of all) for (const upstream of feature.upstreamClasses ?? []) all.add(upstream);
+  return [...all];
+}
+
+/** The source of the stand-ins that a lock file gives. */
+export const LOCK_SOURCE = "metaxy.lock";
+
+interface StandIn {
+  readonly versions: ReadonlyMap<string, string>;
+  readonly onVersionMismatch: "warn" | "error";
+  readonly source: string | undefined;
 }
 
 export const projectName = z
@@ -28,7 +63,7 @@ export const projectName = z
   .regex(/^(?!.*__)[\w-]+$/, 'A project name holds letters, digits, "_" and "-", and no double underscore.');
 
 const sharedShape = {
-  spec: z.custom<FeatureSpec>((spec) => spec instanceof Object && "tableName" in spec, "Expected a FeatureSpec."),
+  spec: z.custom<FeatureSpec>((spec) => spec instanceof FeatureSpec, "Expected a FeatureSpec."),
   project: z.string().min(1),
   featureSchema: z.custom<JsonObject>(isPlainObject, "Expected a JSON object.").optional(),
   featureClassPath: z.string().nullable().default(null),
@@ -37,6 +72,7 @@ const definitionForm = options({ ...sharedShape, columns: unchecked<ColumnSchema
 const externalForm = options({
   ...sharedShape,
   provenanceByField: z.record(z.string(), z.string()).default({}),
+  onVersionMismatch: z.enum(["warn", "error"]).default("warn"),
   source: z.string().optional(),
 });
 
@@ -49,7 +85,8 @@ export class FeatureDefinition {
   readonly declaredColumns: readonly DeclaredColumn[];
   readonly #schemas: ColumnSchemas | undefined;
   #featureSchema: JsonObject | undefined;
-  #external: { readonly versions: ReadonlyMap<string, string>; readonly source: string | undefined } | undefined;
+  #external: StandIn | undefined;
+  #origin: Origin | undefined;
 
   constructor(input: FeatureDefinitionInput) {
     const checked = check(definitionForm, input, "feature definition", "INVALID_DEFINITION");
@@ -63,10 +100,41 @@ export class FeatureDefinition {
 
   /** A stand-in for another project's feature. It is left out of project versions and snapshots. */
   static external(input: ExternalFeatureInput): FeatureDefinition {
-    const { provenanceByField, source, ...rest } = check(externalForm, input, "external feature", "INVALID_DEFINITION");
+    const { provenanceByField, onVersionMismatch, source, ...rest } = check(
+      externalForm,
+      input,
+      "external feature",
+      "INVALID_DEFINITION",
+    );
     const definition = new FeatureDefinition(rest);
-    definition.#external = { versions: new Map(Object.entries(provenanceByField)), source };
+    definition.#external = { versions: new Map(Object.entries(provenanceByField)), onVersionMismatch, source };
     return definition;
+  }
+
+  /** @internal `project` owns the feature, unless its class names another. */
+  static from(origin: Origin, project: string, featureClassPath?: string): FeatureDefinition {
+    const own =
+      origin instanceof FeatureSpec
+        ? { spec: origin, project }
+        : { spec: origin.spec, columns: origin.columns, project: origin.project ?? project };
+    const definition = new FeatureDefinition({ ...own, featureClassPath });
+    definition.#origin = origin;
+    return definition;
+  }
+
+  /** @internal The class or spec that a graph made this definition from. */
+  get origin(): Origin | undefined {
+    return this.#origin;
+  }
+
+  /** @internal */
+  get onVersionMismatch(): "warn" | "error" {
+    return this.#external?.onVersionMismatch ?? "warn";
+  }
+
+  /** @internal Whether its versions can be told without its deps. */
+  get isPinned(): boolean {
+    return this.spec.fields.every(({ key }) => this.#external?.versions.has(key));
   }
 
   get key(): string {
@@ -106,3 +174,4 @@ export class FeatureDefinition {
     return content(this) === content(other);
   }
 }
+recognizeAcrossCopies(FeatureDefinition, "FeatureDefinition");

@@ -1,3 +1,5 @@
+import { recognizeAcrossCopies } from "./copies.js";
+
 /** What went wrong, for programs to branch on. Codes are stable; messages are not. */
 export type ErrorCode =
   | "INVALID_ARGUMENT"
@@ -63,6 +65,7 @@ export class MetaxyError extends Error {
     this.code = code;
   }
 }
+recognizeAcrossCopies(MetaxyError, "MetaxyError");
 
 export function hasCode(error: unknown, ...codes: readonly ErrorCode[]): error is MetaxyError {
   return error instanceof MetaxyError && codes.includes(error.code);

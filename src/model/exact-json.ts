@@ -4,6 +4,7 @@
  * and the spellings are remembered beside them.
  */
 import { randomUUID } from "node:crypto";
+import { sharedByCopies } from "./copies.js";
 import { compareText } from "./text.js";
 
 export type Json = null | boolean | number | string | readonly Json[] | JsonObject;
@@ -11,7 +12,7 @@ export interface JsonObject {
   readonly [key: string]: Json;
 }
 
-const spellings = new WeakMap<object, Map<string, string>>();
+const spellings = sharedByCopies("spellings", () => new WeakMap<object, Map<string, string>>());
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/g;
 
 export function parseExactJson(text: string): Json {
@@ -56,6 +57,18 @@ function print(value: unknown, spelling?: string): string {
 /** The text that Python's `json.dumps(value, sort_keys=True)` gives. */
 export function canonicalJson(value: unknown): string {
   return print(value);
+}
+
+/** As Python prints the number under a key of an object or list. */
+export function numberAt(holder: object, key: string | number): string {
+  return print(Reflect.get(holder, key), spellings.get(holder)?.get(String(key)));
+}
+
+/** The same JSON, in the same order, without spaces and without needless escapes. */
+export function compactJson(text: string): string {
+  return text.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|\s+/g, (token) =>
+    token.startsWith('"') ? JSON.stringify(JSON.parse(token)) : "",
+  );
 }
 
 /** A deep copy that keeps the spelling of numbers. */

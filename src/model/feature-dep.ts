@@ -50,7 +50,6 @@ const sharedShape = {
 const depForm = options({ ...sharedShape, fieldsMapping: unchecked() });
 const jsonForm = options({ ...sharedShape, fields_mapping: unchecked(), sql_filters: textList });
 
-// Goes by `toJSON`, not `instanceof`: a loader may have imported this package twice.
 function asJson(value: unknown): unknown {
   const serializable = typeof value === "object" && value && "toJSON" in value && typeof value.toJSON === "function";
   return serializable ? (value as { toJSON(): unknown }).toJSON() : value;

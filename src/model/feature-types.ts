@@ -22,6 +22,10 @@ export interface FeatureShape {
   readonly output: object;
   readonly input: object;
   readonly upstream: object;
+  /** The kinds of lineage among the deps. A root has none. */
+  readonly lineage: LineageKind;
+  /** The columns that tie a row to its input. */
+  readonly joined: string;
 }
 
 /** A row whose columns are not known to the compiler. */
@@ -34,7 +38,7 @@ interface UntypedShape extends FeatureShape {
 }
 
 export type Flatten<T> = { [K in keyof T]: T[K] } & {};
-type ShapeOf<F> = F extends { readonly "~shape": infer Shape extends FeatureShape } ? Shape : UntypedShape;
+export type ShapeOf<F> = F extends { readonly "~shape": infer Shape extends FeatureShape } ? Shape : UntypedShape;
 type Get<T, Key extends string, Otherwise = never> = T extends { readonly [K in Key]: infer Value } ? Value : Otherwise;
 type Item<List> = List extends readonly (infer Element)[] ? Element : never;
 type Joined<Key> = Key extends string ? Key : string;
@@ -112,6 +116,9 @@ type JoinedRow<Deps, Id> = Deps extends readonly [infer First, ...infer Rest]
     ? unknown
     : UntypedRow;
 
+type KindOf<Dep> = Dep extends { readonly lineage: LineageRelationship<infer Kind> } ? Kind : "identity";
+type JoinedOn<Dep, Id> = Dep extends unknown ? JoinColumns<Dep, Id> : never;
+
 type FieldName<Field> = Field extends string ? Field : Joined<Get<Field, "key", "default">>;
 type FieldsOf<Config> = FieldName<Item<Get<Config, "fields", ["default"]>>>;
 type NullIfAbsent<Value> = undefined extends Value ? Exclude<Value, undefined> | null : Value;
@@ -129,6 +136,8 @@ export interface ShapeOfConfig<Config extends FeatureConfig> {
   readonly output: Config["columns"] extends ColumnSchemas ? Output<Config["columns"]> : UntypedRow;
   readonly input: Config["columns"] extends ColumnSchemas ? Input<Config["columns"]> : UntypedRow;
   readonly upstream: JoinedRow<Get<Config, "deps", []>, Config["idColumns"][number]> & object;
+  readonly lineage: KindOf<Item<Get<Config, "deps", []>>>;
+  readonly joined: JoinedOn<Item<Get<Config, "deps", []>>, Config["idColumns"][number]> & string;
 }
 
 /** A literal must be one of `Known`; a plain `string` is checked at run time instead. */

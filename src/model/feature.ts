@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { check, isPlainObject } from "./arguments.js";
 import type { ColumnSchemas } from "./declared-columns.js";
-import { projectName } from "./definition.js";
+import { type Declaration, isFeatureClass, projectName } from "./definition.js";
 import { MetaxyError } from "./errors.js";
 import type { CheckedConfig, FeatureConfig, FeatureShape, Flatten, ShapeOfConfig } from "./feature-types.js";
 import { FeatureGraph } from "./graph.js";
@@ -52,6 +52,9 @@ export function BaseFeature(config: FeatureConfig): unknown {
     static readonly spec: FeatureSpec = spec;
     static readonly columns: ColumnSchemas | undefined = columns;
     static readonly project: string | undefined = project;
+    static readonly upstreamClasses: readonly Declaration[] = (config.deps ?? [])
+      .map((dep: unknown) => (isPlainObject(dep) ? dep.feature : dep))
+      .filter(isFeatureClass);
 
     constructor(row: unknown) {
       Object.assign(this, check(z.looseObject(columns ?? {}), row, `row of ${show(spec.key)}`, "INVALID_ROW"));

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { check, options } from "./arguments.js";
+import { recognizeAcrossCopies } from "./copies.js";
 import { compareKeyParts, type KeyInput, parseKey } from "./keys.js";
 
 type MappingJson =
@@ -104,3 +105,4 @@ export class FieldsMapping<Own extends string = string, Upstream extends string 
     }
   }
 }
+recognizeAcrossCopies(FieldsMapping, "FieldsMapping");

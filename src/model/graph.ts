@@ -1,8 +1,8 @@
-import { AsyncLocalStorage } from "node:async_hooks";
 import { z } from "zod";
+import { currentScope, inScopeOf } from "./active-graph.js";
 import { check, options, unchecked } from "./arguments.js";
-import type { ColumnSchemas } from "./declared-columns.js";
-import { FeatureDefinition, projectName } from "./definition.js";
+import { recognizeAcrossCopies } from "./copies.js";
+import { type Declaration, FeatureDefinition, isFeatureClass, LOCK_SOURCE, projectName } from "./definition.js";
 import { definitionVersion, hashByField, hashPieces, projectVersion, specVersion } from "./definition-hashes.js";
 import { MetaxyError, present } from "./errors.js";
 import type { JsonObject } from "./exact-json.js";
@@ -30,14 +30,7 @@ export interface FeatureSnapshot {
   readonly project: string;
 }
 
-/** The static side of a feature class, as far as a graph needs it. */
-interface Declaration {
-  readonly spec: FeatureSpec;
-  readonly columns: ColumnSchemas | undefined;
-  readonly project: string | undefined;
-}
-
-const DEFAULT_PROJECT = "default";
+export const DEFAULT_PROJECT = "default";
 const graphOptions = options({ project: projectName.optional(), hashTruncationLength: z.int().min(8).default(16) });
 const addOptions = options({ onConflict: z.enum(["error", "ignore", "replace"]).default("error") });
 const snapshotForm = z.record(
@@ -50,19 +43,6 @@ const snapshotForm = z.record(
   }),
 );
 
-interface Scopes {
-  readonly scoped: AsyncLocalStorage<FeatureGraph>;
-  global?: FeatureGraph;
-}
-
-// On a global symbol, because a loader may import this package twice.
-function scopes(): Scopes {
-  const symbol = Symbol.for("metaxy-ts.graph");
-  const host = globalThis as { [symbol]?: Scopes };
-  host[symbol] ??= { scoped: new AsyncLocalStorage() };
-  return host[symbol];
-}
-
 /** A set of features and the versions that follow from their definitions. It never holds a cycle. */
 export class FeatureGraph {
   readonly hashTruncationLength: number;
@@ -72,6 +52,7 @@ export class FeatureGraph {
   readonly #dependedOn = new Set<string>();
   readonly #fieldVersions = new Map<string, ReadonlyMap<string, string>>();
   readonly #projectVersions = new Map<string, string>();
+  #revision = 0;
 
   constructor(settings: FeatureGraphOptions = {}) {
     const { project, hashTruncationLength } = check(graphOptions, settings, "FeatureGraph options");
@@ -79,11 +60,11 @@ export class FeatureGraph {
     this.hashTruncationLength = hashTruncationLength;
   }
 
-  /** The graph that new feature classes join: that of the enclosing `use`, else the global one. */
+  /** The graph that new feature classes join: that of the latest `init()` or the enclosing `use`, else the global one. */
   static active(): FeatureGraph {
-    const all = scopes();
-    all.global ??= new FeatureGraph();
-    return all.scoped.getStore() ?? all.global;
+    const scope = currentScope();
+    scope.graph ??= new FeatureGraph();
+    return scope.projectGraph ?? scope.graph;
   }
 
   /** Rebuilds a graph from `toSnapshot()` without importing any feature code. */
@@ -99,7 +80,7 @@ export class FeatureGraph {
 
   /** Runs `work` with this graph active, across every `await` inside it. */
   use<T>(work: () => T): T {
-    return scopes().scoped.run(this, work);
+    return inScopeOf(this, work);
   }
 
   /** Adds a feature, before or after its deps. A second, different definition of a key is refused by default. */
@@ -119,6 +100,8 @@ export class FeatureGraph {
           "Give one of the two another key, or define it in a graph of its own with FeatureGraph.use().",
       );
     }
+    // Loading a feature's file again must not undo what discovery found out about it.
+    if (existing?.featureClassPath && definition.origin && onConflict === "error" && !existing.isExternal) return this;
     this.#refuseTableClash(spec);
     this.#refuseCycle(spec);
     this.#definitions.set(key, definition);
@@ -126,6 +109,7 @@ export class FeatureGraph {
     for (const dep of spec.deps) this.#dependedOn.add(dep.feature);
     this.#projectVersions.clear();
     if (existing) this.#fieldVersions.clear();
+    this.#revision++;
     return this;
   }
 
@@ -135,6 +119,17 @@ export class FeatureGraph {
     this.#keyByTable.delete(spec.tableName);
     this.#projectVersions.clear();
     this.#fieldVersions.clear();
+    this.#revision++;
+  }
+
+  /** @internal Differs after every change to the graph. */
+  get revision(): number {
+    return this.#revision;
+  }
+
+  /** @internal Of every project, in the order added. */
+  definitions(): FeatureDefinition[] {
+    return [...this.#definitions.values()];
   }
 
   has(feature: FeatureRef): boolean {
@@ -191,7 +186,9 @@ export class FeatureGraph {
     const { key } = this.get(feature);
     const unversioned = (keys: readonly string[]): string[] => keys.filter((it) => !this.#fieldVersions.has(it));
     const depsOf = (dependent: string): string[] =>
-      unversioned(this.#depKeys(dependent)).map((dep) => this.#dependency(dependent, dep).key);
+      this.get(dependent).isPinned
+        ? []
+        : unversioned(this.#depKeys(dependent)).map((dep) => this.#dependency(dependent, dep).key);
     for (const next of postOrder(unversioned([key]), depsOf)) this.#fieldVersions.set(next, this.#versionFields(next));
     return Object.fromEntries(present(this.#fieldVersions.get(key)));
   }
@@ -260,13 +257,8 @@ export class FeatureGraph {
 
   #toDefinition(feature: Declaration | FeatureSpec | FeatureDefinition): FeatureDefinition {
     const project = this.#project ?? DEFAULT_PROJECT;
-    if (typeof feature === "function" && "spec" in feature) {
-      const declaration: Declaration = feature;
-      const { spec, columns } = declaration;
-      return new FeatureDefinition({ spec, columns, project: declaration.project ?? project });
-    }
-    if (feature instanceof Object && "isExternal" in feature) return feature;
-    if (feature instanceof Object && "tableName" in feature) return new FeatureDefinition({ spec: feature, project });
+    if (feature instanceof FeatureDefinition) return feature;
+    if (feature instanceof FeatureSpec || isFeatureClass(feature)) return FeatureDefinition.from(feature, project);
     throw new MetaxyError(
       "INVALID_ARGUMENT",
       `Cannot add ${show(feature)} to a graph. Pass a feature class, a FeatureSpec or a FeatureDefinition.`,
@@ -305,7 +297,8 @@ export class FeatureGraph {
     const definition = this.#definitions.get(key);
     if (definition) return definition;
     const others = [...this.#definitions.keys()].filter((other) => other !== dependent);
-    const remedy = didYouMean(key, others) || " Import its class, or add it to the graph.";
+    const remedy =
+      didYouMean(key, others) || " Import its class, or, if another project defines it, run `metaxy lock`.";
     throw new MetaxyError(
       "MISSING_DEPENDENCY",
       `${show(dependent)} depends on ${show(key)}, which is not in the graph.${remedy}`,
@@ -329,9 +322,11 @@ export class FeatureGraph {
     );
   }
 }
+recognizeAcrossCopies(FeatureGraph, "FeatureGraph");
 
 function givesWay(existing: FeatureDefinition, incoming: FeatureDefinition): boolean {
   if (existing.isExternal !== incoming.isExternal) return existing.isExternal;
+  if (existing.source === LOCK_SOURCE) return true;
   if (existing.featureClassPath !== null && existing.featureClassPath === incoming.featureClassPath) return true;
   return existing.saysTheSameAs(incoming);
 }

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { check, options } from "./arguments.js";
+import { recognizeAcrossCopies } from "./copies.js";
 
 /** Python's serialized form of a lineage relationship. */
 export interface LineageJson {
@@ -66,3 +67,4 @@ export class LineageRelationship<Kind extends LineageKind = LineageKind, On exte
     return { relationship: { type: "1:N", on: [...(this.on ?? [])], id_generation_pattern: this.idGenerationPattern } };
   }
 }
+recognizeAcrossCopies(LineageRelationship, "LineageRelationship");

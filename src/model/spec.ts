@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { check, isPlainObject, options, unchecked } from "./arguments.js";
+import { recognizeAcrossCopies } from "./copies.js";
 import { MetaxyError, messageOf } from "./errors.js";
 import { copyJson, type JsonObject, parseExactJson } from "./exact-json.js";
 import {
@@ -127,6 +128,7 @@ export class FeatureSpec {
     return this.deps.length === 0;
   }
 }
+recognizeAcrossCopies(FeatureSpec, "FeatureSpec");
 
 function parseSpecText(text: string): unknown {
   try {

@@ -1,5 +1,7 @@
+import { sharedByCopies } from "./copies.js";
+
 /** A `Date` holds milliseconds and a stored timestamp microseconds, so the rest is remembered beside the `Date`. */
-const exactMicros = new WeakMap<Date, bigint>();
+const exactMicros = sharedByCopies("micros", () => new WeakMap<Date, bigint>());
 
 const millisOf = (micros: bigint): number => Number(micros / 1000n) - (micros % 1000n < 0n ? 1 : 0);
 

@@ -20,6 +20,13 @@ export interface StoreSettings {
   readonly queryCache: QueryCacheSettings | null;
 }
 
+/** Brings the definitions of other projects' features into the graph. A project gives its stores one. */
+export interface ExternalSync {
+  /** False once there is nothing to do, so that calls need not wait. */
+  readonly isDue: boolean;
+  run(call: CallOptions): Promise<void>;
+}
+
 export class StoreContext {
   constructor(
     readonly backend: Backend,
@@ -27,13 +34,22 @@ export class StoreContext {
     readonly lifetime = new Lifetime(backend),
     readonly views = new Map<string, View>(),
     readonly queryRuns = new RunCounts(),
+    readonly hooks: { sync?: ExternalSync } = {},
     private readonly workload?: string,
   ) {}
 
   /** The same store, with another workload for the calls that name none. */
   under(workload: string): StoreContext {
     this.backend.requireWorkload(workload);
-    return new StoreContext(this.backend, this.settings, this.lifetime, this.views, this.queryRuns, workload);
+    return new StoreContext(
+      this.backend,
+      this.settings,
+      this.lifetime,
+      this.views,
+      this.queryRuns,
+      this.hooks,
+      workload,
+    );
   }
 
   scheduled<Call extends CallOptions>(call: Call): Call {
@@ -54,6 +70,11 @@ export class StoreContext {
       `The graph keeps ${graph.hashTruncationLength} characters of each hash, but ${this.display} keeps ${length}. ` +
         `Use new FeatureGraph({ hashTruncationLength: ${length} }).`,
     );
+  }
+
+  /** The sync that has to run before the graph's versions are used, if any. */
+  dueSync(): ExternalSync | undefined {
+    return this.hooks.sync?.isDue ? this.hooks.sync : undefined;
   }
 
   /** This store, then its fallbacks and theirs. */

@@ -5,6 +5,7 @@ export class Lifetime {
   readonly #running = new Set<Promise<unknown>>();
   readonly #beforeClose = new Set<() => Promise<void>>();
   readonly #onClose = new Set<() => void>();
+  readonly #afterClose: (() => Promise<void>)[] = [];
   #open = true;
   #closing: Promise<void> | undefined;
 
@@ -36,13 +37,18 @@ export class Lifetime {
     return () => this.#onClose.delete(free);
   }
 
+  /** `close` runs last, even if closing the backend fails. */
+  afterClose(close: () => Promise<void>): void {
+    this.#afterClose.push(close);
+  }
+
   async #close(): Promise<void> {
     const finishing = [...this.#beforeClose].map((finish) => finish());
     if (finishing.length > 0) await Promise.allSettled(finishing);
     this.#open = false;
     await Promise.allSettled(this.#running);
     for (const free of this.#onClose) free();
-    await this.backend.close();
+    await this.backend.close().finally(() => Promise.all(this.#afterClose.map((close) => close())));
     await Promise.all(finishing);
   }
 

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { Frame } from "../frame/frame.js";
 import { check, options, unchecked } from "../model/arguments.js";
+import type { FeatureDefinition } from "../model/definition.js";
 import type { UntypedRow } from "../model/feature-types.js";
 import type { FeatureRef } from "../model/keys.js";
 import { type Filters, parseFilters } from "../plan/filter.js";
@@ -43,12 +44,23 @@ export function read(store: StoreContext, feature: FeatureRef, given: unknown): 
   store.requireOpen();
   const { columns, asOf, ...settings } = check(readForm, given, "options of read");
   const graph = store.graph();
-  const definition = graph.get(feature);
-  const version = settings.featureVersion ?? (settings.withFeatureHistory ? undefined : graph.featureVersion(feature));
+  const identify = (): { definition: FeatureDefinition; version: string | undefined } => ({
+    definition: graph.get(feature),
+    version: settings.featureVersion ?? (settings.withFeatureHistory ? undefined : graph.featureVersion(feature)),
+  });
+  const known = store.dueSync() ? undefined : identify();
 
   const frame = new Frame(async (filters, call) => {
     store.requireOpen();
-    const operation = await Operation.begin(store, { ...call, operation: "read", subject: definition.key, asOf });
+    if (!known) await store.dueSync()?.run(call);
+    const { definition, version } = known ?? identify();
+    const operation = await Operation.begin(store, {
+      ...call,
+      operation: "read",
+      subject: definition.key,
+      asOf,
+      tables: [],
+    });
     try {
       const { table } = await operation.locate(definition, version, settings.allowFallback);
       if (!table.info) throw operation.notFound(definition.key);

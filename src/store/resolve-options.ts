@@ -48,6 +48,12 @@ const resolveForm = options({
   asOf: asOfForm,
 });
 
+function settingsOf(given: unknown): z.output<typeof resolveForm> {
+  const settings = check(resolveForm, given, "options of resolveUpdate");
+  // The caller may reuse its array as soon as the call has been made.
+  return Array.isArray(settings.samples) ? { ...settings, samples: settings.samples.slice() } : settings;
+}
+
 /** A checked call of `resolveUpdate`. */
 export interface Question {
   readonly graph: FeatureGraph;
@@ -64,7 +70,7 @@ export interface Question {
 }
 
 export function questionOf(store: StoreContext, feature: FeatureRef, given: unknown): Question {
-  const settings = check(resolveForm, given, "options of resolveUpdate");
+  const settings = settingsOf(given);
   const graph = store.graph();
   const definition = graph.get(feature);
   const { spec } = definition;
@@ -89,12 +95,26 @@ export function questionOf(store: StoreContext, feature: FeatureRef, given: unkn
     definition,
     recipe,
     grain: grainOf(graph, spec),
-    // The caller may reuse its array as soon as the call has been made.
-    samples: Array.isArray(settings.samples) ? settings.samples.slice() : settings.samples,
+    samples: settings.samples,
     filters,
     predicates: parseFilters(settings.stalenessPredicates),
     skipComparison: settings.skipComparison,
     cache: settings.cache,
-    request: { ...callOptionsIn(settings), operation: "resolve", subject: spec.key, asOf: settings.asOf },
+    request: {
+      ...callOptionsIn(settings),
+      operation: "resolve",
+      subject: spec.key,
+      asOf: settings.asOf,
+      tables: [spec.tableName],
+    },
   };
+}
+
+/** The question, once the store's project has synced its external features. */
+export async function syncedQuestionOf(store: StoreContext, feature: FeatureRef, given: unknown): Promise<Question> {
+  const sync = store.dueSync();
+  if (!sync) return questionOf(store, feature, given);
+  const settings = settingsOf(given);
+  await sync.run(callOptionsIn(settings));
+  return questionOf(store, feature, settings);
 }

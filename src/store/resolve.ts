@@ -12,7 +12,7 @@ import { type Increment, type IncrementPart, incrementOf } from "./increment.js"
 import { Operation } from "./operation.js";
 import { ResolveInputs, type Scope } from "./resolve-inputs.js";
 import { ResolveMemory } from "./resolve-memory.js";
-import { type Question, questionOf } from "./resolve-options.js";
+import { type Question, syncedQuestionOf } from "./resolve-options.js";
 import { sampleRows } from "./samples.js";
 
 async function countStates({ snapshot }: Operation, { plan, rows }: Relation): Promise<Record<State, number>> {
@@ -82,12 +82,12 @@ function viewOf(state: "new" | "stale", complete: (plan: Plan) => Plan): (diff: 
 }
 
 export async function resolveUpdate(store: StoreContext, feature: FeatureRef, given: unknown): Promise<Increment> {
-  const question = questionOf(store, feature, given);
+  const question = await syncedQuestionOf(store, feature, given);
   return Operation.run(store, question.request, (operation) => answer(operation, question));
 }
 
 export async function inputProgress(store: StoreContext, feature: FeatureRef, given: unknown): Promise<number | null> {
-  const question = questionOf(store, feature, given);
+  const question = await syncedQuestionOf(store, feature, given);
   const { compared } = question.grain;
   return Operation.run(store, question.request, async (operation) => {
     const inputs = await ResolveInputs.locate(operation, question);

@@ -1,0 +1,41 @@
+/** Lets Node import TypeScript, in ESM and CommonJS projects, with the paths of the project's tsconfig.json. */
+import { dirname, join } from "node:path";
+import { sharedByCopies } from "../../model/copies.js";
+import { MetaxyError, messageOf } from "../../model/errors.js";
+import { foldersUpFrom } from "../folders.js";
+import { isFile } from "../text-file.js";
+
+/** By tsconfig.json. The hooks stay for the life of the process, since a feature file may import more at any time. */
+const registered = sharedByCopies("loaders", () => new Map<string | undefined, Promise<void>>());
+
+async function register(tsconfig: string | undefined): Promise<void> {
+  const [esm, commonJs] = await Promise.all([import("tsx/esm/api"), import("tsx/cjs/api")]);
+  const before = process.env.TSX_TSCONFIG_PATH;
+  try {
+    // The CommonJS hook takes its tsconfig.json only from this variable.
+    if (tsconfig) process.env.TSX_TSCONFIG_PATH = tsconfig;
+    commonJs.register();
+    // Without a namespace, so that the application and the entrypoints share their modules.
+    esm.register({ tsconfig: tsconfig ?? false });
+  } catch (cause) {
+    registered.delete(tsconfig);
+    const problem = `Cannot load TypeScript${tsconfig ? ` with ${tsconfig}` : ""}: ${messageOf(cause)}`;
+    throw new MetaxyError("ENTRYPOINT_FAILED", problem, { cause });
+  } finally {
+    if (before === undefined) delete process.env.TSX_TSCONFIG_PATH;
+    else process.env.TSX_TSCONFIG_PATH = before;
+  }
+}
+
+/** Does nothing for JavaScript that no tsconfig.json governs. */
+export async function enableTypeScriptFor(file: string, root: string): Promise<void> {
+  const installed = /[\\/]node_modules[\\/]/.test(file);
+  const tsconfig =
+    process.env.TSX_TSCONFIG_PATH ??
+    foldersUpFrom(installed ? root : dirname(file))
+      .map((folder) => join(folder, "tsconfig.json"))
+      .find(isFile);
+  if (/\.[cm]?js$/.test(file) && (installed || !tsconfig)) return;
+  if (!registered.has(tsconfig)) registered.set(tsconfig, register(tsconfig));
+  await registered.get(tsconfig);
+}

@@ -1,0 +1,38 @@
+/** A diagram as a Mermaid flowchart. Nodes are numbered, since a key such as `end` would be a keyword. */
+import { escapeControls, unicodeEscape } from "../output/text.js";
+import { type Diagram, type DiagramNode, type Drawing, fieldLine } from "./diagram.js";
+import { PALETTE } from "./palette.js";
+
+/**
+ * Mermaid reads a label as Markdown, HTML, icon names and mathematics, so all ASCII punctuation becomes an entity, apart
+ * from what means nothing in any of them: `,`, `/`, `(` and `)` anywhere, and `_`, `-` and `.` inside a word.
+ */
+const MEANINGFUL = /[!-'*+:-@[-^`{-~]|(?<![A-Za-z0-9])[_.-]|[_.-](?![A-Za-z0-9])/g;
+
+const label = (text: string): string => escapeControls(text).replace(MEANINGFUL, (it) => `#${it.charCodeAt(0)};`);
+
+/** A YAML string, in which nothing looks like a directive, an entity or a tag before it is parsed. */
+const yamlText = (text: string): string => `"${escapeControls(text).replace(/["\\%#<>&]/g, unicodeEscape)}"`;
+
+function nodeLabel({ name, notes, fields }: DiagramNode): string {
+  const rest = [notes.join(", "), ...fields.map(fieldLine)].filter(Boolean);
+  return [`<b>${label(name)}</b>`, ...rest.map(label)].join("<br/>");
+}
+
+export function mermaid({ title, nodes }: Diagram, direction: Drawing["direction"]): string {
+  const ids = new Map(nodes.map(({ name }, position) => [name, `n${position}`]));
+  const tones = [...new Set(nodes.map(({ tone }) => tone))];
+  const statements = [
+    ...nodes.map((node) => `${ids.get(node.name)}["${nodeLabel(node)}"]:::${node.tone}`),
+    ...nodes.flatMap(({ name, parents }) => parents.map((parent) => `${ids.get(parent)} --> ${ids.get(name)}`)),
+    ...tones.map((tone) => `classDef ${tone} fill:${PALETTE[tone].fill},stroke:${PALETTE[tone].stroke},color:#1f2328`),
+  ];
+  const lines = [
+    "---",
+    `title: ${yamlText(title)}`,
+    "---",
+    `flowchart ${direction}`,
+    ...statements.map((it) => `  ${it}`),
+  ];
+  return `${lines.join("\n")}\n`;
+}

@@ -1,0 +1,59 @@
+/** JSON for every value that a row can hold, without loss, and safe to show on a terminal. */
+import { microsOf } from "../../src/model/timestamp.js";
+import { UNPRINTABLE, unicodeEscape } from "./text.js";
+
+/** ISO 8601 in UTC, with microseconds if there are any. */
+export function timestampText(time: Date): string {
+  const micros = ((microsOf(time) % 1000n) + 1000n) % 1000n;
+  return micros === 0n ? time.toISOString() : time.toISOString().replace("Z", `${String(micros).padStart(3, "0")}Z`);
+}
+
+export const base64 = (bytes: Uint8Array): string => Buffer.from(bytes).toString("base64");
+
+const quoted = (text: string): string => JSON.stringify(text).replace(UNPRINTABLE, unicodeEscape);
+
+/** The shortest decimal that is read back as the same 32-bit float. */
+function shortFloat(value: number): number {
+  for (let digits = 6; digits < 9; digits++) {
+    const short = Number(value.toPrecision(digits));
+    if (Math.fround(short) === value) return short;
+  }
+  return Number(value.toPrecision(9));
+}
+
+function write(value: unknown, step: string, indent: string): string {
+  if (typeof value === "string") return quoted(value);
+  if (typeof value === "number") return Number.isFinite(value) ? String(value) : `"${value}"`;
+  if (typeof value === "bigint" || typeof value === "boolean") return String(value);
+  if (typeof value !== "object" || value === null) return "null";
+  if (value instanceof Date) return quoted(timestampText(value));
+  if (value instanceof Uint8Array) return quoted(base64(value));
+  if (value instanceof Float32Array) return write(Array.from(value, shortFloat), step, indent);
+  if ("toJSON" in value && typeof value.toJSON === "function") return write(value.toJSON(), step, indent);
+
+  const inner = indent + step;
+  const enclose = (open: string, items: readonly string[], close: string): string =>
+    step && items.length > 0
+      ? `${open}\n${inner}${items.join(`,\n${inner}`)}\n${indent}${close}`
+      : open + items.join(",") + close;
+  if (Array.isArray(value)) {
+    const items = value.map((item) => write(item, step, inner));
+    return enclose("[", items, "]");
+  }
+  const members = Object.entries(value)
+    .filter(([, item]) => item !== undefined)
+    .map(([key, item]) => `${quoted(key)}:${step && " "}${write(item, step, inner)}`);
+  return enclose("{", members, "}");
+}
+
+/** As `JSON.stringify`, but a bigint keeps all its digits, bytes are base64, and NaN and the infinities are text. */
+export function toJson(value: unknown, spaces = 0): string {
+  return write(value, " ".repeat(spaces), "");
+}
+
+/** A value as a cell shows it: text as it is, and anything nested as JSON. */
+export function cellText(value: unknown): string {
+  if (typeof value !== "object" || value === null) return String(value);
+  if (value instanceof Date) return timestampText(value);
+  return value instanceof Uint8Array ? base64(value) : toJson(value);
+}

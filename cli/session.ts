@@ -1,0 +1,204 @@
+/** What a running command is given. Everything is loaded on first use, and closed when the command ends. */
+import type { CallOptions } from "../src/frame/call-options.js";
+import type { Frame } from "../src/frame/frame.js";
+import { hasCode, MetaxyError, throwIfAborted } from "../src/model/errors.js";
+import type { FeatureGraph } from "../src/model/graph.js";
+import { show, suggest } from "../src/model/text.js";
+import type { ProjectConfig } from "../src/project/config.js";
+import type { Project } from "../src/project/project.js";
+import type { MetadataStore } from "../src/store/metadata-store.js";
+import { conflict } from "./command-error.js";
+import { type ConfirmSettings, confirm, type DestructiveInput } from "./confirm.js";
+import { joinLines, type Output } from "./output/output.js";
+import type { RowsInput } from "./output/rows.js";
+import { formatBytes, type Text } from "./output/text.js";
+import type { InputOf } from "./parameters.js";
+import { findFeatures, notFound, requireOneSelection, type Selected, type SelectionInput } from "./selection.js";
+import type { GLOBAL } from "./shared-parameters.js";
+
+export class Session {
+  /** Set it to 1 to fail without an error message, as a check does that has printed its findings. */
+  exitCode = 0;
+  readonly #stores: MetadataStore[] = [];
+  #project: Promise<Project> | undefined;
+
+  constructor(
+    readonly out: Output,
+    readonly globals: InputOf<typeof GLOBAL>,
+    /** Aborted by Ctrl-C and by SIGTERM. */
+    readonly signal: AbortSignal,
+    readonly debug: boolean,
+    /** The command's `--store`, which `--locked` checks unless `--sync` asks for the default store. */
+    private readonly namedStore?: string,
+  ) {
+    if (globals.project !== undefined && globals.allProjects) throw conflict("--project", "--all-projects");
+  }
+
+  get #settings() {
+    const { configFile, sync, locked } = this.globals;
+    return { configFile, overrides: { sync, locked }, onWarning: (message: string) => this.out.warn(message) };
+  }
+
+  /** The config alone. It runs none of the project's code. */
+  async config(): Promise<ProjectConfig> {
+    const { loadConfig } = await import("../src/project/config.js");
+    return loadConfig(this.#settings);
+  }
+
+  /** The project, with its features loaded. Only the first call's settings count. */
+  project({ loadLock = true } = {}): Promise<Project> {
+    this.#project ??= this.step("Loading features", async () => {
+      const { init } = await import("../src/project/init.js");
+      const project = await init({ ...this.#settings, loadLock });
+      const { sync, locked } = this.globals;
+      const store = sync ? undefined : this.namedStore;
+      if (loadLock && (sync ?? locked)) await project.sync({ store, locked, signal: this.signal });
+      return project;
+    });
+    return this.#project;
+  }
+
+  /** A store of metaxy.toml, or the default one, under the workload of `--workload`. */
+  async store(name: string | undefined, mode: "r" | "w"): Promise<MetadataStore> {
+    const project = await this.project();
+    const store = await this.step("Opening the store", () =>
+      project.openStore(name, { mode, workload: this.globals.workload }),
+    );
+    this.#stores.push(store);
+    return store;
+  }
+
+  /** For questions that have an answer before anything is written. A store that does not exist yet is created. */
+  storeOrEmpty(name: string | undefined): Promise<MetadataStore> {
+    return this.store(name, "r").catch((error: unknown) =>
+      hasCode(error, "NOT_A_STORE") ? this.store(name, "w") : Promise.reject(error),
+    );
+  }
+
+  /** For writing to a store that must be there already: upkeep of a mistyped path should not create one. */
+  async existingStore(name: string | undefined): Promise<MetadataStore> {
+    await (await this.store(name, "r")).close();
+    return this.store(name, "w");
+  }
+
+  /** A store, for reading, that goes by another graph than the project's. */
+  async storeWithGraph(name: string | undefined, graph: FeatureGraph): Promise<MetadataStore> {
+    const { config } = await this.project();
+    const { openNamedStore } = await import("../src/project/stores.js");
+    const opening = { mode: "r", workload: this.globals.workload } as const;
+    const store = await openNamedStore(config, graph, name ?? config.store, opening);
+    this.#stores.push(store);
+    return store;
+  }
+
+  /** For a command that only makes sense for the project whose code is loaded. */
+  refuseOtherProjects(command: string): void {
+    const flag = this.globals.allProjects ? "--all-projects" : this.globals.project && "--project";
+    if (!flag) return;
+    const remedy = `Leave out ${flag}, or point --config-file at the other project.`;
+    throw new MetaxyError("INVALID_ARGUMENT", `metaxy ${command} works on the configured project. ${remedy}`);
+  }
+
+  /** The project that the command is about. Undefined with `--all-projects`. */
+  async projectName(): Promise<string | undefined> {
+    return this.globals.allProjects ? undefined : (this.globals.project ?? (await this.project()).name);
+  }
+
+  /** The keys of that project, or of every project, in the order in which they were defined. */
+  async projectFeatures(): Promise<string[]> {
+    const { graph } = await this.project();
+    const name = await this.projectName();
+    const all = await this.#allKeys();
+    const keys = all.filter((key) => name === undefined || graph.get(key).project === name);
+    if (keys.length > 0 || this.globals.project === undefined) return keys;
+    const hint = suggest(this.globals.project, new Set(all.map((key) => graph.get(key).project)));
+    throw new MetaxyError("INVALID_ARGUMENT", `No feature belongs to the project ${show(name)}.${hint}`);
+  }
+
+  /** The key of one feature of the graph, written `a/b` or `a__b`. */
+  async feature(text: string): Promise<string> {
+    const [key = text] = await this.features({ features: [text], allFeatures: false });
+    return key;
+  }
+
+  /** The keys of `SELECTION`: as given, or parents first for `--all-features`. An unknown key is an error. */
+  async features(input: SelectionInput): Promise<readonly string[]> {
+    const { keys, missing } = await this.#select(input);
+    if (missing.length > 0) throw notFound(missing, await this.#allKeys());
+    return keys;
+  }
+
+  /** As `features`, but an unknown key is only a warning, as it is for Python's status, delete and copy. */
+  async knownFeatures(input: SelectionInput): Promise<Selected> {
+    const selected = await this.#select(input);
+    for (const key of selected.missing) this.out.warn(notFound([key], await this.#allKeys()).message);
+    return selected;
+  }
+
+  /** As `features`, for a command in which naming none means the whole store. */
+  async featuresIfAny(features: readonly string[]): Promise<readonly string[] | undefined> {
+    return features.length > 0 ? this.features({ features, allFeatures: false }) : undefined;
+  }
+
+  async #allKeys(): Promise<string[]> {
+    return (await this.project()).graph.listFeatures({ onlyCurrentProject: false });
+  }
+
+  async #select(input: SelectionInput): Promise<Selected> {
+    requireOneSelection(input);
+    const { graph } = await this.project();
+    if (!input.allFeatures) return findFeatures(graph, input.features);
+    return { keys: graph.topologicalSort(await this.projectFeatures()), missing: [] };
+  }
+
+  /** Shows `label` on a terminal while `work` runs. Pass `call` on to the store; `report` puts your own words after the label. */
+  step<T>(label: string, work: (call: CallOptions, report: (detail: string) => void) => Promise<T>): Promise<T> {
+    return this.out.progress.during(label, (task) => {
+      throwIfAborted(this.signal);
+      const report = (detail: string): void => {
+        task.detail = detail;
+      };
+      const onProgress: CallOptions["onProgress"] = ({ bytesDone, bytesTotal }) =>
+        report(`${formatBytes(bytesDone)} of ${formatBytes(bytesTotal)}`);
+      return work({ signal: this.signal, onProgress }, report);
+    });
+  }
+
+  /** Streams a frame as the options of `ROWS` say. */
+  async printRows(frame: Frame, input: RowsInput): Promise<void> {
+    const { printRows } = await import("./output/rows.js");
+    await this.step("Reading rows", (call) => printRows(frame, this.out, input, call));
+  }
+
+  /** Prints lines for people, or a finished document, to stdout or to the file of `OUTPUT`. */
+  async printDocument(document: string | readonly Text[], { output }: { output: string | undefined }): Promise<void> {
+    const colour = output === undefined && this.out.stdout.colour;
+    const text = typeof document === "string" ? document : joinLines(document, colour);
+    if (output === undefined) return this.out.write(text);
+    const { writeOutputFile } = await import("./output/output-file.js");
+    await writeOutputFile(output, [text]);
+    this.out.note(`Wrote ${output}.`);
+  }
+
+  /**
+   * Call it after saying what will be removed. It resolves to false for `--dry-run`, and to true for `--yes` or if the
+   * user agrees. Otherwise it throws.
+   */
+  confirm(question: string, input: DestructiveInput, settings: ConfirmSettings = {}): Promise<boolean> {
+    return confirm(question, { ...input, ...settings }, this.out, this.signal);
+  }
+
+  /** Resolves at Ctrl-C or SIGTERM, for a command that serves until then. */
+  stopped(): Promise<void> {
+    return new Promise((resolve) => {
+      if (this.signal.aborted) resolve();
+      else this.signal.addEventListener("abort", () => resolve(), { once: true });
+    });
+  }
+
+  async close(): Promise<void> {
+    const closed = await Promise.allSettled(this.#stores.splice(0).map((store) => store.close()));
+    const failure = closed.find((result) => result.status === "rejected");
+    if (failure) throw failure.reason;
+  }
+}

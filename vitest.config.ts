@@ -1,10 +1,12 @@
 import { availableParallelism } from "node:os";
 import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
+import { standardDecorators } from "./tests/support/decorators.js";
 
 const source = (name: string): string => fileURLToPath(new URL(`src/${name}.ts`, import.meta.url));
 
 export default defineConfig({
+  plugins: [standardDecorators],
   resolve: { alias: { "metaxy-ts/testing": source("testing"), "metaxy-ts": source("index") } },
   test: {
     include: ["tests/**/*.test.ts"],

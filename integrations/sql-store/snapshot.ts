@@ -157,7 +157,9 @@ export class SqlSnapshot implements Snapshot {
     this.#refusePast(table, limitOf, "a hard delete or a vacuum has removed rows");
     const bounds = [request.until, this.#until].filter((it) => it !== undefined);
     const until = bounds.length > 0 ? Math.min(...bounds) : undefined;
-    return planScan(this.session, this.catalog.find(table), { ...request, until });
+    const stored = this.catalog.find(table);
+    if (stored) refuseOtherLength(this.site, stored, this.#contents.get(table)?.versions.keys() ?? []);
+    return planScan(this.session, stored, { ...request, until });
   }
 
   changeSince(commit: number, table: string): TableChange {

@@ -1,10 +1,11 @@
-/** Does the same random things to a native store and to the reference model, and compares their answers. */
+/** Does the same random things to a store and to the reference model, and compares their answers. */
 import { rmSync } from "node:fs";
 import { join } from "node:path";
+import fc from "fast-check";
 import { type MetadataStore, MetaxyError, openStore } from "metaxy-ts";
-import { expect } from "vitest";
+import { expect, test } from "vitest";
 import {
-  type Dice,
+  Dice,
   domainOf,
   graphOf,
   randomCondition,
@@ -27,9 +28,10 @@ import {
   type StoredRow,
   structKey,
 } from "./reference-model.js";
-import { inOrder, refusal } from "./stores.js";
+import { inOrder, type NewPlace, type Place, refusal, temporaryFolder } from "./stores.js";
 
 const COMMITS_PER_CHECKPOINT = 100;
+const STEPS = 25;
 const UNCOMPARED = /^metaxy_(created_at|updated_at|project_version|feature_version)$/;
 
 const plain = (feature: Feature): Question => ({ feature, filters: new Map(), predicates: [] });
@@ -66,6 +68,8 @@ export class RandomHistory {
   constructor(
     private readonly dice: Dice,
     private readonly folder: string,
+    /** Where the store and its fallback are, unless they are native stores in `folder`. */
+    private readonly places?: readonly Place[],
   ) {
     this.#features = randomFeatures(dice);
     const dependents = this.#features.filter(({ deps }) => deps.length > 0);
@@ -117,10 +121,10 @@ export class RandomHistory {
       [4, () => this.#read(feature, dice.chance(50))],
       [4, () => this.#revisit(feature)],
       [2, () => this.#resolveSamples(this.#features[0])],
-      [5, () => this.#noting("optimize", () => store.optimize())],
+      [this.places ? 0 : 5, () => this.#noting("optimize", () => store.optimize())],
       [3, () => this.#reopen()],
       [2, () => this.#noting("delete cache", () => rmSync(this.#path(0, "cache"), { recursive: true, force: true }))],
-      [1, () => this.#noting("checkpoint", () => this.#passCheckpoint())],
+      [this.places ? 0 : 1, () => this.#noting("checkpoint", () => this.#passCheckpoint())],
     ];
     await dice.pick(actions.flatMap(([weight, action]) => Array(weight).fill(action)))();
   }
@@ -139,8 +143,9 @@ export class RandomHistory {
     const merging = { backgroundMerges: this.dice.chance(60), partsToDelayWrite: this.dice.pick([3, 32]) };
     this.#note("open", merging, this.#model.algorithm, this.#model.length);
     const open = (store: number, fallbackStores: MetadataStore[]) => {
-      const options = { ...merging, path: this.#path(store), hashAlgorithm: this.#model.algorithm, fallbackStores };
-      return this.#graphed(() => openStore({ type: "native", ...options }));
+      const options = { hashAlgorithm: this.#model.algorithm, fallbackStores };
+      const native = { type: "native", ...merging, path: this.#path(store), ...options } as const;
+      return this.#graphed(() => this.places?.[store](options) ?? openStore(native));
     };
     const fallbacks = this.#hasFallback ? [await open(1, [])] : [];
     this.#stores = [await open(0, fallbacks), ...fallbacks];
@@ -284,15 +289,21 @@ export class RandomHistory {
     const options = { filters: filters.map(toSql), withSampleHistory: history, includeSoftDeleted: history, asOf };
     this.#note("read", feature.key, options);
     const reading = this.#stores[0].read(feature.key, options).toArray();
-    if (!source) return this.#expectNotFound(reading);
+    if (!source) return this.#expectNotFound(reading, asOf);
     const rows = await reading;
     expect(comparable(rows)).toEqual(this.#asReturned(passing(history ? all : model.read(feature), filters)));
     expect(rows.filter((row) => row.metaxy_feature_version !== version)).toEqual([]);
   }
 
-  async #expectNotFound(work: Promise<unknown>) {
-    const error = await refusal(work);
-    if (error.code !== "FEATURE_NOT_FOUND") throw error;
+  /** A SQL store does not know when a table was made, so in the past it may be empty instead. */
+  async #expectNotFound(work: Promise<unknown>, asOf?: number) {
+    const error = await (this.places && asOf !== undefined
+      ? work.then(
+          () => undefined,
+          (it) => it,
+        )
+      : refusal(work));
+    if (error && error.code !== "FEATURE_NOT_FOUND") throw error;
   }
 
   /** The past is answered as it was. It may be refused instead only if rows have been erased since. */
@@ -321,11 +332,11 @@ export class RandomHistory {
       asOf,
     };
     const wanted = model.resolve(question, samples && passing(latest(samples, feature.ids), filters.get(feature)));
-    for (const caching of [{}, { cache: false }]) {
+    for (const caching of this.places ? [{}] : [{}, { cache: false }]) {
       this.#note("resolve", feature.key, { ...options, ...caching });
       const resolving = this.#stores[0].resolveUpdate(feature.key, { ...options, ...caching });
       if (feature.deps.some((dep) => !dep.optional && !model.source(dep.feature))) {
-        await this.#expectNotFound(resolving);
+        await this.#expectNotFound(resolving, asOf);
         continue;
       }
       const increment = await resolving;
@@ -340,4 +351,33 @@ export class RandomHistory {
       await increment.close();
     }
   }
+}
+
+/**
+ * Plays `runs` histories, on native stores unless given another kind of place. METAXY_TEST_RUNS sets another number,
+ * and METAXY_TEST_SEED the seed of the first. Each history has a seed of its own, which is in its test's name.
+ */
+export function propertySuite(runs: number, newPlace?: NewPlace) {
+  const first = Number(process.env.METAXY_TEST_SEED ?? 1);
+  const seeds = Array.from({ length: Number(process.env.METAXY_TEST_RUNS ?? runs) }, (_, run) => first + run);
+
+  test.for(seeds)("a random history of a random graph gives the reference model's answers (seed %i)", async (seed) => {
+    const property = fc.asyncProperty(fc.gen(), async (draw) => {
+      const places = newPlace && [await newPlace(), await newPlace()];
+      const history = new RandomHistory(new Dice(draw), temporaryFolder(), places);
+      await history.play(STEPS).catch((error) => {
+        const replay = `Replay with METAXY_TEST_SEED=${seed} METAXY_TEST_RUNS=1`;
+        error.message = [error.message, ...history.transcript, replay].join("\n");
+        throw error;
+      });
+    });
+    // The transcript says more than a list of draws would, so the error is passed on as it is.
+    const { failed, errorInstance } = await fc.check(property, {
+      seed,
+      numRuns: 1,
+      unbiased: true,
+      endOnFailure: true,
+    });
+    if (failed) throw errorInstance;
+  });
 }

@@ -1,7 +1,14 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { FeatureGraph, MetaxyError, type NativeStoreOptions, openStore } from "metaxy-ts";
+import {
+  FeatureGraph,
+  type MetadataStore,
+  MetaxyError,
+  type NativeStoreOptions,
+  openStore,
+  type SqlStoreOptions,
+} from "metaxy-ts";
 import { expect, onTestFinished } from "vitest";
 
 /** A folder that is removed when the test ends. */
@@ -16,6 +23,16 @@ export async function testStore(options: Partial<NativeStoreOptions> = {}) {
   const store = await openStore({ type: "native", path: ":memory:", ...options });
   onTestFinished(() => store.close());
   return store;
+}
+
+/** Opens the same stored data each time. The store is closed when the test ends, if not before. */
+export type Place = (options?: SqlStoreOptions) => Promise<MetadataStore>;
+/** Makes an empty place, which lasts for one test. */
+export type NewPlace = () => Place | Promise<Place>;
+
+export function nativePlace(): Place {
+  const path = temporaryFolder();
+  return (options) => testStore({ path, ...options });
 }
 
 /** Runs `define` in a graph of its own, and returns that graph with what `define` returned. */

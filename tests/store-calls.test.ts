@@ -1,0 +1,4 @@
+import { storeSuite } from "./support/store-suite.js";
+import { nativePlace } from "./support/stores.js";
+
+storeSuite(nativePlace);

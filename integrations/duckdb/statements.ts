@@ -23,7 +23,7 @@ export function readValue({ name, type }: StoredColumn): string {
 export function versionsMap({ name, type }: Column): string {
   const fields = type.kind === "struct" ? type.fields : [];
   if (fields.length === 0) return "MAP {}";
-  const values = fields.map((field) => structField(quote(name), field.name));
+  const values = fields.map((field) => structField(quote(name), field.name, type));
   const whole = `map([${fields.map((field) => literalText(field.name)).join(", ")}], [${values.join(", ")}])`;
   const partial = `map_from_entries(list_filter(map_entries(${whole}), lambda entry: entry.value IS NOT NULL))`;
   return `CASE WHEN ${values.map((value) => `${value} IS NOT NULL`).join(" AND ")} THEN ${whole} ELSE ${partial} END`;

@@ -17,3 +17,5 @@ export {
   type GraphDiff,
   type VersionChange,
 } from "../pipeline/impact/graph-diff.js";
+export { type ExplainOptions, explain } from "../pipeline/explain/explain.js";
+export { type ExplainAllOptions, explainAllFeatures } from "../pipeline/explain/overview.js";

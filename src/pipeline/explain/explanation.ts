@@ -105,8 +105,9 @@ export interface SampleExplanation {
 /** What became of a sample in one feature, where it may be part of a group or have many children. */
 export interface FeatureSampleState {
   readonly feature: string;
-  /** The most pressing among its samples. Null if the feature cannot be resolved; `summary` says why. */
+  /** The most pressing among its samples. Null if the feature cannot be resolved. */
   readonly state: SampleState | null;
+  /** A root cause of that state, or why it cannot be resolved. Empty if there is nothing to say. */
   readonly summary: string;
   readonly counts: Readonly<Record<Exclude<SampleState, "absent">, number>>;
   /** At most 20, the most pressing first. `explain` takes each `key`. */

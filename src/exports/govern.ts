@@ -1,3 +1,4 @@
+export { type ExplainOptions, explain } from "../pipeline/explain/explain.js";
 export type {
   Cause,
   CauseKind,
@@ -10,6 +11,7 @@ export type {
   SampleOverview,
   SampleState,
 } from "../pipeline/explain/explanation.js";
+export { type ExplainAllOptions, explainAllFeatures } from "../pipeline/explain/overview.js";
 export {
   diffGraphs,
   type FeatureDiff,
@@ -17,5 +19,4 @@ export {
   type GraphDiff,
   type VersionChange,
 } from "../pipeline/impact/graph-diff.js";
-export { type ExplainOptions, explain } from "../pipeline/explain/explain.js";
-export { type ExplainAllOptions, explainAllFeatures } from "../pipeline/explain/overview.js";
+export { type PurgedFeature, type PurgeOptions, type PurgeResult, purge } from "../pipeline/purge/purge.js";

@@ -35,7 +35,11 @@ export function compareFields(subject: Subject): FieldComparison[] {
 }
 
 /** The filters that a live row of the sample meets, or fails. */
-async function filtersThat(outcome: "meets" | "fails", { table, key }: Subject, filters: readonly Parsed[]): Promise<string[]> {
+async function filtersThat(
+  outcome: "meets" | "fails",
+  { table, key }: Subject,
+  filters: readonly Parsed[],
+): Promise<string[]> {
   const found: string[] = [];
   for (const it of table.hasRows ? filters : []) {
     const holds = isTrue(table.bind([it]));
@@ -54,7 +58,13 @@ async function whyStale(inquiry: Inquiry, subject: Subject): Promise<Cause[]> {
     return [cause({ kind: "purged", feature, id, at: row.at, message })];
   }
   const causes = (await filtersThat("meets", subject, question.predicates)).map((filter) =>
-    cause({ kind: "staleness_predicate", feature, id, filter, message: `Its row meets the predicate ${show(filter)}.` }),
+    cause({
+      kind: "staleness_predicate",
+      feature,
+      id,
+      filter,
+      message: `Its row meets the predicate ${show(filter)}.`,
+    }),
   );
   if (!row || row.provenance === wanted?.provenance) return causes;
   if (expected.length > 1) {
@@ -90,9 +100,12 @@ async function whyNoRow(inquiry: Inquiry, subject: Subject): Promise<Cause[]> {
   const feature = question.definition.key;
   const [filter] = await filtersThat("fails", subject, question.filters.get(feature) ?? []);
   if (filter !== undefined)
-    return [cause({ kind: "filter_excludes", feature, id, filter, message: `The filter ${show(filter)} hides its row.` })];
+    return [
+      cause({ kind: "filter_excludes", feature, id, filter, message: `The filter ${show(filter)} hides its row.` }),
+    ];
   const last = history.find(({ version }) => version === table.version) ?? history[0];
-  if (last?.deleted) return [cause({ kind: "deleted", feature, id, at: last.at, message: `It was deleted ${when(last.at)}.` })];
+  if (last?.deleted)
+    return [cause({ kind: "deleted", feature, id, at: last.at, message: `It was deleted ${when(last.at)}.` })];
   return last && last.version !== table.version ? [await versionChange(inquiry, feature, key, last)] : [];
 }
 
@@ -109,7 +122,12 @@ async function whyNew(inquiry: Inquiry, subject: Subject): Promise<Cause[]> {
 }
 
 /** Asks the upstream why it lacks the sample. Undefined if it has never heard of it. */
-async function missingInput(inquiry: Inquiry, feature: string, id: SampleId, index: number): Promise<Cause | undefined> {
+async function missingInput(
+  inquiry: Inquiry,
+  feature: string,
+  id: SampleId,
+  index: number,
+): Promise<Cause | undefined> {
   const question = questionAbout(inquiry.operation, inquiry.graph.get(feature));
   const whole = [question.definition.spec.idColumns, question.grain.compared].find((names) => covers(id, names));
   if (!whole || !inquiry.follows(index)) return undefined;
@@ -132,7 +150,9 @@ async function whyNothingFrom(inquiry: Inquiry, history: InputHistory, state: De
   const causes: Cause[] = [];
   for (const [index, row] of former.slice(0, MOST_LISTED).entries()) {
     const reason = departureOf(state, row);
-    causes.push((reason.kind === "input_missing" && (await missingInput(inquiry, dep.feature, row.id, index))) || reason);
+    causes.push(
+      (reason.kind === "input_missing" && (await missingInput(inquiry, dep.feature, row.id, index))) || reason,
+    );
   }
   return causes;
 }
@@ -146,7 +166,9 @@ async function whyUnexpected(inquiry: Inquiry, { question, key, state }: Subject
   if (question.samples !== undefined || spec.isRoot) return orphan("input_missing", "It is not among the samples.");
   if (Object.values(key).includes(null)) return orphan("input_missing", "Its key has a null, which matches no input.");
   const histories = await inquiry.histories(question, key);
-  const lacking = histories.map((history) => ({ history, now: history.now() })).filter(({ now }) => now.units.length === 0);
+  const lacking = histories
+    .map((history) => ({ history, now: history.now() }))
+    .filter(({ now }) => now.units.length === 0);
   const required = lacking.filter(({ now }) => !now.grain.dep.optional);
   const known = state === "orphaned" || histories.some(({ rows }) => rows.length > 0);
   const causes: Cause[] = [];

@@ -22,7 +22,12 @@ function directChange(feature: string, diff: FieldDiff): Cause {
   }
   const direct = diff.parentsChanged ? "is computed from other upstream fields" : "has another version";
   const event = diff.change === "direct" ? direct : `was ${diff.change}`;
-  return cause({ kind: "definition_changed", feature, field, message: `The field ${show(field)} of ${feature} ${event}.` });
+  return cause({
+    kind: "definition_changed",
+    feature,
+    field,
+    message: `The field ${show(field)} of ${feature} ${event}.`,
+  });
 }
 
 function recordedChanges(before: FeatureGraph, after: FeatureGraph, feature: string): Cause[] {
@@ -56,7 +61,9 @@ async function inferredChanges(inquiry: Inquiry, feature: string, key: SampleId,
     const [was, is] = [row.provenanceByField[structKey(field)], again[structKey(field)]];
     const about = { feature, field, affects: [field] };
     if (was === undefined)
-      return [cause({ kind: "definition_changed", ...about, message: `The field ${show(field)} of ${feature} was added.` })];
+      return [
+        cause({ kind: "definition_changed", ...about, message: `The field ${show(field)} of ${feature} was added.` }),
+      ];
     if (was === is && !onlyField) return [];
     const other = spec.isRoot ? "" : ", or other upstream fields";
     const message = `The field ${show(field)} of ${feature} has another code version, now ${show(to)}${other}. ${unrecorded}`;

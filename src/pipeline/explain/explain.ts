@@ -39,7 +39,8 @@ function summaryOf({ question, id, state, isMarker }: Subject, fields: readonly 
   const unlisted = spec.isRoot && question.samples === undefined;
   const verdicts = {
     new: "is new",
-    stale: changed.length > 0 ? `is stale in the field${changed.length > 1 ? "s" : ""} ${showAll(changed)}` : "is stale",
+    stale:
+      changed.length > 0 ? `is stale in the field${changed.length > 1 ? "s" : ""} ${showAll(changed)}` : "is stale",
     orphaned: "is orphaned",
     failed: "failed",
     up_to_date: `is up to date${isMarker ? ", with no children" : unlisted ? " as far as the store knows: it is a root" : ""}`,

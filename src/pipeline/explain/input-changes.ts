@@ -23,9 +23,11 @@ export function departureOf(state: DepState, { id, identity }: InputRow): Cause 
   const { feature } = dep;
   const row = state.latest.get(identity);
   const input = named(feature, id);
-  if (!row) return cause({ kind: "input_missing", feature, id, message: `${input} has no row at its feature version.` });
+  if (!row)
+    return cause({ kind: "input_missing", feature, id, message: `${input} has no row at its feature version.` });
   const { at, excludedBy: filter } = row;
-  if (row.deleted) return cause({ kind: "input_deleted", feature, id, at, message: `${input} was deleted ${when(at)}.` });
+  if (row.deleted)
+    return cause({ kind: "input_deleted", feature, id, at, message: `${input} was deleted ${when(at)}.` });
   if (row.tied && filter !== undefined) {
     const message = `The filter ${show(filter)} excludes ${input}, as written ${when(at)}.`;
     return cause({ kind: "filter_excludes", feature, id, at, filter, message });
@@ -64,7 +66,12 @@ export function untraceable(feature: string, id: SampleId, histories: readonly I
 }
 
 /** The inputs of an upstream's row, and the histories that they were found in. */
-async function originOfInput(inquiry: Inquiry, question: Question, row: InputRow, field: string): Promise<Origin & { readonly histories: readonly InputHistory[] }> {
+async function originOfInput(
+  inquiry: Inquiry,
+  question: Question,
+  row: InputRow,
+  field: string,
+): Promise<Origin & { readonly histories: readonly InputHistory[] }> {
   const { operation, graph } = inquiry;
   const { definition, grain, recipe } = question;
   const { snapshot } = (await operation.locate(definition, graph.featureVersion(definition))).table;
@@ -77,7 +84,13 @@ async function originOfInput(inquiry: Inquiry, question: Question, row: InputRow
 }
 
 /** Why an upstream sample's field has another data version in one row than in another. */
-async function whyChanged(inquiry: Inquiry, feature: string, field: string, was: InputRow, is: InputRow): Promise<Cause[]> {
+async function whyChanged(
+  inquiry: Inquiry,
+  feature: string,
+  field: string,
+  was: InputRow,
+  is: InputRow,
+): Promise<Cause[]> {
   const { id, at } = is;
   const definition = inquiry.graph.get(feature);
   if (was.provenanceByField[structKey(field)] === is.provenanceByField[structKey(field)]) {
@@ -125,7 +138,9 @@ export async function inputChanges(
     const { feature } = state.grain.dep;
     const readers = (upstream: readonly string[]): string[] =>
       fields.filter((field) =>
-        inquiry.graph.parentFields(recipe.spec, field).some((it) => it.feature === feature && upstream.includes(it.field)),
+        inquiry.graph
+          .parentFields(recipe.spec, field)
+          .some((it) => it.feature === feature && upstream.includes(it.field)),
       );
     const read = parentsIn(recipe, feature).flatMap(({ field }) => (readers([field]).length > 0 ? [field] : []));
     const found = differences(present(before[place]), state, read);

@@ -125,7 +125,8 @@ export class InputHistory {
     const units = new Map<string, InputRow[]>();
     for (const row of latest.values()) {
       if (row.deleted || row.excludedBy !== undefined) continue;
-      const name = grain.dep.lineage.kind === "aggregation" ? identityOf(pick(row.values, grain.inputIds)) : row.identity;
+      const name =
+        grain.dep.lineage.kind === "aggregation" ? identityOf(pick(row.values, grain.inputIds)) : row.identity;
       const unit = units.get(name) ?? [];
       unit.push(row);
       units.set(name, unit);

@@ -38,7 +38,8 @@ export class Inquiry {
     const known = this.#histories.get(name);
     if (known) return known;
     const loaded: InputHistory[] = [];
-    for (const dep of question.grain.deps) loaded.push(await InputHistory.load(this.operation, question, dep, key, since));
+    for (const dep of question.grain.deps)
+      loaded.push(await InputHistory.load(this.operation, question, dep, key, since));
     if (loaded.every(({ isWhole }) => isWhole)) this.#histories.set(name, loaded);
     return loaded;
   }

@@ -76,7 +76,8 @@ export async function originOf(
   const at = (moment: Moment): Inputs => histories.map((history) => history.at(moment));
   const fitting = async (candidates: readonly Inputs[]): Promise<Inputs | undefined> => {
     const hashes = await provenanceOf(operation, recipe, candidates);
-    const fits = (it: Versions): boolean => fields.map(structKey).every((key) => it[key] === row.provenanceByField[key]);
+    const fits = (it: Versions): boolean =>
+      fields.map(structKey).every((key) => it[key] === row.provenanceByField[key]);
     return candidates[hashes.findIndex(fits)];
   };
   const atWrite = at(row);

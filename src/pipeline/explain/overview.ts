@@ -113,7 +113,10 @@ async function reachOf(inquiry: Inquiry, id: SampleId, feature: FeatureRef | und
     const unknown = Object.keys(id).find((name) => !known.has(name));
     const owner = feature === undefined ? "any one feature" : show(candidates[0]);
     const remedy = unknown === undefined ? " Give the ID of one sample." : suggest(unknown, known);
-    throw new MetaxyError("UNKNOWN_COLUMN", `The ID columns of ${owner} do not include ${showAll(Object.keys(id))}.${remedy}`);
+    throw new MetaxyError(
+      "UNKNOWN_COLUMN",
+      `The ID columns of ${owner} do not include ${showAll(Object.keys(id))}.${remedy}`,
+    );
   }
   // Apart, or the sample's siblings would be reached by way of its parent.
   const [below, above] = [new Reach(inquiry), new Reach(inquiry)];
@@ -149,7 +152,12 @@ async function stateIn(inquiry: Inquiry, feature: string, reach: Reach): Promise
   const samples = first.map((row) => ({ key: pick(row, compared), state: stateOf(row) }));
 
   const state = samples[0]?.state ?? "absent";
-  const key = samples[0]?.key ?? keys.of(feature).flat().find((id) => covers(id, compared));
+  const key =
+    samples[0]?.key ??
+    keys
+      .of(feature)
+      .flat()
+      .find((id) => covers(id, compared));
   const explained = key && state !== "up_to_date" && (await explainSample(inquiry, feature, key, { historyLimit: 0 }));
   const [reason] = explained ? explained.causes : [];
   return { feature, state, summary: reason ? rootOf(reason).message : "", counts, samples };

@@ -64,7 +64,11 @@ function requireWhole(id: SampleId, { definition: { spec }, grain: { compared } 
 }
 
 /** Undefined if the ID does not say what the key is, and no stored row does. */
-export async function subjectOf(operation: Operation, question: Question, given: SampleId): Promise<Subject | undefined> {
+export async function subjectOf(
+  operation: Operation,
+  question: Question,
+  given: SampleId,
+): Promise<Subject | undefined> {
   const { graph, definition, grain } = question;
   const { spec } = definition;
   requireWhole(given, question);

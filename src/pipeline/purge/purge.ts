@@ -1,0 +1,175 @@
+import { z } from "zod";
+import { countOf, embeddedExecutor, rowsOf } from "../../engine/executor.js";
+import { type CallOptions, callOptionsIn, callShape } from "../../frame/call-options.js";
+import { check, options } from "../../model/arguments.js";
+import type { FeatureDefinition } from "../../model/definition.js";
+import { MetaxyError } from "../../model/errors.js";
+import type { Row, UntypedRow } from "../../model/feature-types.js";
+import type { FeatureRef } from "../../model/keys.js";
+import { COMMIT, FEATURE_VERSION, POSITION } from "../../model/system-columns.js";
+import { show } from "../../model/text.js";
+import type { Parsed } from "../../plan/bind.js";
+import type { Expr } from "../../plan/expr.js";
+import { type Filters, parseFilters } from "../../plan/filter.js";
+import { distinct, isEmpty, limit, match, type Plan, select } from "../../plan/plan.js";
+import type { Erasure, Snapshot } from "../../store/backend.js";
+import type { StoreContext } from "../../store/context.js";
+import type { MetadataStore } from "../../store/metadata-store.js";
+import { Operation } from "../../store/operation.js";
+import { atVersions, type Doomed, EVERY_ROW, rowColumns } from "./doomed.js";
+import { groupMarkers } from "./group-markers.js";
+import { type Heir, Lineage } from "./lineage.js";
+import { type Finding, Trail } from "./trail.js";
+
+/** What `purge` takes. */
+export interface PurgeOptions<Row = UntypedRow> extends CallOptions {
+  /** A sample goes if any row that it ever had meets them all. `[]` means every sample. */
+  readonly filters: Filters<Row>;
+  /** Only count. */
+  readonly dryRun?: boolean | undefined;
+}
+
+/** What a purge erased from one feature, or would erase. */
+export interface PurgedFeature {
+  readonly feature: string;
+  /** The samples that lose rows. */
+  readonly samples: number;
+  /** Stored rows, of all feature versions and all history. */
+  readonly rows: number;
+  /** Done markers, and records of failures and of retired children. */
+  readonly records: number;
+  /** The groups that lose a member but keep others. Their rows are erased, and they are stale. */
+  readonly staleGroups: number;
+}
+
+/** What `purge` did, or would do. */
+export interface PurgeResult {
+  readonly dryRun: boolean;
+  readonly rows: number;
+  /** The feature, then every one that may derive from it. */
+  readonly features: readonly PurgedFeature[];
+  /** What the purge could not reach. */
+  readonly warnings: readonly string[];
+}
+
+const purgeForm = options({
+  ...callShape,
+  filters: z.custom((filters) => filters !== undefined, "Say which samples to erase. To erase every one, pass []."),
+  dryRun: z.boolean().default(false),
+});
+
+async function refuseFallback(operation: Operation, definition: FeatureDefinition, filters: readonly Parsed[]): Promise<void> {
+  const { store, table } = await operation.locate(definition, operation.store.graph().featureVersion(definition));
+  if (store === operation.store || !table.hasRows) return;
+  if ((await countOf(table.snapshot, limit(table.rows({ ...EVERY_ROW, condition: table.bind(filters) }), 1))) === 0) return;
+  throw new MetaxyError(
+    "ROWS_IN_FALLBACK",
+    `Cannot purge ${show(definition.key)}: its rows are in a fallback, ${store.display}. Purge that store first, then ` +
+      "this one with a filter on their IDs.",
+  );
+}
+
+async function erasuresOf(operation: Operation, { table }: Doomed, marks: Plan): Promise<Erasure[]> {
+  const { name, keys } = table.shape;
+  const versions = await rowsOf(embeddedExecutor(operation.request.signal), distinct(marks, [FEATURE_VERSION]));
+  return versions
+    .map((row) => String(row[FEATURE_VERSION]))
+    .map((version) => ({ table: name, version, keys, rows: select(atVersions(marks, [version]), [...keys, COMMIT, POSITION]) }));
+}
+
+/** What derives from a row goes before it, and the rows that meet the filter last, so a purge can always start over. */
+async function erasuresInOrder(operation: Operation, findings: readonly Finding[], condition: Expr): Promise<Erasure[]> {
+  const erasures: Erasure[] = [];
+  for (const [index, { own, sides }] of [...findings.entries()].reverse()) {
+    for (const side of sides) erasures.push(...(await erasuresOf(operation, side, side.marks.plan)));
+    const names = rowColumns(own.table);
+    const named = index === 0 && (await operation.materialize(select(own.table.scan({ ...EVERY_ROW, condition }), names)));
+    const steps = named ? [match("anti", own.marks.plan, named.plan, names, true), named.plan] : [own.marks.plan];
+    for (const marks of steps) erasures.push(...(await erasuresOf(operation, own, marks)));
+  }
+  return erasures;
+}
+
+/** Whether no row was removed since the findings were made, and none was added that they would have had. */
+async function stillHold(findings: readonly Finding[], now: Snapshot): Promise<boolean> {
+  for (const { own, sides, suspects } of findings) {
+    for (const { table, marks } of [own, ...sides]) {
+      const [since, current] = [table.snapshot.commit, table.in(now)];
+      const change = current.changeSince(since);
+      if (change === "rewritten") return false;
+      if (change === "none") continue;
+      const added = current.scan({ ...EVERY_ROW, since });
+      for (const rows of [...suspects(current, added), match("semi", added, marks.plan, table.shape.keys)])
+        if (!isEmpty(rows) && (await countOf(now, limit(rows, 1))) > 0) return false;
+    }
+  }
+  return true;
+}
+
+async function report(operation: Operation, { heir, own, sides, staleGroups }: Finding): Promise<PurgedFeature> {
+  return {
+    feature: heir.key,
+    samples: await countOf(embeddedExecutor(operation.request.signal), distinct(own.marks.plan, heir.shape.keys)),
+    rows: own.count,
+    records: sides.reduce((sum, { count }) => sum + count, 0),
+    staleGroups: staleGroups?.rows ?? 0,
+  };
+}
+
+async function erase(operation: Operation, findings: readonly Finding[], condition: Expr): Promise<boolean> {
+  const graph = operation.store.graph();
+  const committed = await operation.snapshot.apply({
+    appends: findings.flatMap(({ heir, staleGroups }) =>
+      staleGroups?.rows ? [groupMarkers(graph, graph.get(heir.key).spec, staleGroups)] : [],
+    ),
+    erasures: await erasuresInOrder(operation, findings, condition),
+    stillHolds: (now) => stillHold(findings, now),
+  });
+  return committed !== undefined;
+}
+
+/** Runs even if nothing matched, which is how a purge that was cut short gets finished. */
+async function scrub(store: StoreContext, heirs: readonly Heir[], call: CallOptions): Promise<void> {
+  const tables = heirs.flatMap(({ shape, sides }) => [shape, ...Object.values(sides)].map(({ name }) => name));
+  try {
+    await store.backend.upkeep.scrub?.(tables, store.scheduled(call));
+  } catch (cause) {
+    if (!(cause instanceof MetaxyError)) throw cause;
+    const problem = `The rows are erased, but traces of them are left in ${store.display}: ${cause.message}`;
+    throw new MetaxyError(cause.code, `${problem} Then run the purge again.`, { cause });
+  }
+}
+
+/**
+ * Erases samples and all that derives from them, in every feature version and all history. It cannot be undone.
+ *
+ * If it fails or is interrupted, run it again. Fallback stores and backups are not touched.
+ */
+export function purge<F extends FeatureRef>(
+  { context: store }: MetadataStore,
+  feature: F,
+  settings: PurgeOptions<Row<F>>,
+): Promise<PurgeResult> {
+  return store.track(async () => {
+    const { filters: given, dryRun, ...rest } = check(purgeForm, settings ?? {}, "options of purge");
+    if (!dryRun) store.requireWritable();
+    const [filters, call] = [parseFilters(given), callOptionsIn(rest)];
+    const definition = store.graph().get(feature);
+    const lineage = new Lineage(store.graph(), await store.backend.definitions.read(store.scheduled(call)));
+    const heirs = lineage.heirsOf(definition.key);
+
+    const request = { ...call, operation: "purge", subject: definition.key };
+    const features = await Operation.retry(store, request, async (operation) => {
+      await refuseFallback(operation, definition, filters);
+      const condition = operation.table(definition, undefined).bind(filters);
+      const findings = await Trail.follow(operation, heirs, condition);
+      const counts: PurgedFeature[] = [];
+      for (const finding of findings) counts.push(await report(operation, finding));
+      return dryRun || (await erase(operation, findings, condition)) ? counts : undefined;
+    });
+    if (!dryRun) await scrub(store, heirs, call);
+    const fallbacks = store.chain().slice(1);
+    const warnings = [...lineage.warnings, ...fallbacks.map(({ display }) => `The fallback, ${display}, is not purged.`)];
+    return { dryRun, rows: features.reduce((sum, { rows }) => sum + rows, 0), features, warnings };
+  });
+}

@@ -16,7 +16,7 @@ export const EVENTS = {
   merge_failures: "Merges that failed.",
   rows_merged: "Rows written by merges.",
   bytes_merged: "Bytes written by merges.",
-  parts_rewritten: "Parts replaced by hard deletes and vacuums.",
+  parts_rewritten: "Parts replaced by hard deletes, vacuums and purges.",
   parts_read: "Parts that queries read from.",
   bytes_read: "The size of those parts.",
   parts_skipped: "Parts that queries of their table did not need.",
@@ -28,7 +28,7 @@ export const EVENTS = {
   query_cache_hits: "Queries answered from a cached result.",
   query_cache_misses: "Queries whose result was looked for and not found.",
   cache_failures: "Cache entries that could not be read or written. The answer was computed without them.",
-  files_removed: "Files removed by clean-up.",
+  files_removed: "Files removed by clean-up and by purges.",
   clean_up_failures: "Clean-ups that failed.",
 } as const;
 export type EventName = keyof typeof EVENTS;
@@ -80,6 +80,13 @@ export class Activity {
   fail(event: EventName, error: unknown): void {
     this.count(event);
     this.lastErrors.set(event, messageOf(error));
+  }
+
+  /** After a purge: queries and errors can quote what was erased. */
+  forgetTexts(): void {
+    this.queries.length = 0;
+    this.lastErrors.clear();
+    for (const merge of this.merges) delete merge.error;
   }
 
   recordQuery(record: QueryRecord): void {

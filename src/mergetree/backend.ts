@@ -21,6 +21,7 @@ import { Merger } from "./merger.js";
 import { PartChecker } from "./part-checker.js";
 import type { Admission } from "./scheduler/admission.js";
 import { Scheduler } from "./scheduler/scheduler.js";
+import { forgetEverything, scrub } from "./scrub.js";
 import { type Moment, NativeSnapshot } from "./snapshot.js";
 import { liveParts, type State } from "./state.js";
 import { openSettings, type Wanted } from "./store-file.js";
@@ -30,7 +31,10 @@ import { admit, type Tree, type TreeOptions } from "./tree.js";
 const IN_MEMORY = ":memory:";
 
 /** The operations that rewrite parts. */
-const MUTATIONS = ["hard_delete", "vacuum"];
+const MUTATIONS = ["hard_delete", "vacuum", "purge"];
+
+/** The open stores of this process, each with its real path. */
+const opened = new Map<Tree, string>();
 
 /** Nothing of a throw-away store has to survive a power cut, but its backups do. */
 function unsyncedUnder(root: string, disk: Disk): Disk {
@@ -49,6 +53,8 @@ export class NativeBackend implements Backend {
   readonly workloads: Workloads;
   readonly definitions: PushedDefinitions = new NativeDefinitions(this);
   readonly #merger: Merger;
+  /** The last scrub that the caches and the query log have been emptied for. Undefined until the first call. */
+  #forgotten: number | undefined;
 
   private constructor(
     readonly tree: Tree,
@@ -63,6 +69,7 @@ export class NativeBackend implements Backend {
       check: (call) => checkTree(tree, admit(tree, call)),
       repair: (call) => repairTree(tree, admit(tree, call, tree.options.mutationWorkload)),
       backup: (path, call) => backUp(tree, path, admit(tree, call)),
+      scrub: (tables) => this.#merger.pausing(() => scrub(tree, tables, () => this.#forgetEverywhere())),
     };
     this.workloads = tree.scheduler;
   }
@@ -73,7 +80,8 @@ export class NativeBackend implements Backend {
     const folder = new Folder(explainingDisk(temporary ? unsyncedUnder(root, disk) : disk), root);
     const settings = await openSettings(folder, temporary ? { ...wanted, mode: "w" } : wanted);
     const leaves = [options.workload, options.mergeWorkload, options.mutationWorkload ?? options.workload];
-    const { scheduler, leave } = Scheduler.join(await realPath(root), options, leaves);
+    const real = await realPath(root);
+    const { scheduler, leave } = Scheduler.join(real, options, leaves);
     const activity = new Activity();
     const log = new Log(folder, settings.store_id, activity);
     const limits = { memoryBytes: options.cacheMemoryBytes, diskBytes: options.cacheDiskBytes };
@@ -93,6 +101,7 @@ export class NativeBackend implements Backend {
       checker: new PartChecker(folder, log),
       pins: new Set(),
     };
+    opened.set(tree, real);
     return new NativeBackend(tree, temporary ? IN_MEMORY : root, leave);
   }
 
@@ -117,8 +126,22 @@ export class NativeBackend implements Backend {
     throwIfAborted(request.signal);
     const { mutationWorkload } = this.tree.options;
     const io = admit(this.tree, request, MUTATIONS.includes(request.operation) ? mutationWorkload : undefined);
-    const moment = await this.#momentOf(await this.tree.log.refresh(), request.asOf);
+    const state = await this.tree.log.refresh();
+    await this.#heedPurges();
+    const moment = await this.#momentOf(state, request.asOf);
     return new NativeSnapshot(this.tree, moment, request, io, (base, change) => this.#commit(base, change));
+  }
+
+  /** Another process's purge cannot reach what this one holds, or was about to write to the cache. */
+  async #heedPurges(): Promise<void> {
+    const { log, activity } = this.tree;
+    const isNews = log.scrubbed > (this.#forgotten ?? log.scrubbed);
+    this.#forgotten = log.scrubbed;
+    if (isNews) await forgetEverything(this.tree).catch((error: unknown) => activity.fail("cache_failures", error));
+  }
+
+  async #forgetEverywhere(): Promise<void> {
+    for (const [tree, path] of opened) if (path === opened.get(this.tree)) await forgetEverything(tree);
   }
 
   async #commit(base: NativeSnapshot, change: Change): Promise<Committed | undefined> {
@@ -146,6 +169,7 @@ export class NativeBackend implements Backend {
   async close(): Promise<void> {
     await this.#merger.hold();
     await this.tree.cache.close();
+    opened.delete(this.tree);
     this.leaveScheduler();
     if (this.location === IN_MEMORY) await removeTree(this.tree.folder.root);
   }

@@ -26,6 +26,8 @@ export interface Disk {
   sync(path: string): Promise<void>;
   /** Gives a file a second name. Resolves to false if that name is taken, or the file or the folder is gone. */
   link(from: string, to: string): Promise<boolean>;
+  /** Puts a file in the place of another, at once. Resolves to false if it is gone. */
+  rename(from: string, to: string): Promise<boolean>;
   /** Makes a folder and its parents, unless they exist. */
   makeDir(path: string): Promise<void>;
   syncDir(path: string): Promise<void>;
@@ -112,6 +114,12 @@ export const nodeDisk: Disk = {
       fs.link(from, to).then(() => true),
       false,
     ),
+  rename: (from, to) =>
+    unless(
+      ["ENOENT"],
+      fs.rename(from, to).then(() => true),
+      false,
+    ),
   makeDir: async (path) => void (await fs.mkdir(path, { recursive: true })),
   // Windows cannot sync a folder; NTFS journals names itself.
   syncDir: async (path) => (process.platform === "win32" ? undefined : syncing(path, "r")),
@@ -152,6 +160,7 @@ export function explainingDisk(disk: Disk): Disk {
     copy: (from, to, modified) => explained("copy", to, disk.copy(from, to, modified)),
     sync: (path) => explained("sync", path, disk.sync(path)),
     link: (from, to) => explained("link", to, disk.link(from, to)),
+    rename: (from, to) => explained("rename", to, disk.rename(from, to)),
     makeDir: (path) => explained("makeDir", path, disk.makeDir(path)),
     syncDir: (path) => explained("syncDir", path, disk.syncDir(path)),
     remove: (path) => explained("remove", path, disk.remove(path)),

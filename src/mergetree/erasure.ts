@@ -1,7 +1,7 @@
 /** Removes rows for good, by rewriting the parts that hold them. */
 import { embeddedExecutor, rowsOf } from "../engine/executor.js";
 import { COMMIT, POSITION } from "../model/system-columns.js";
-import { distinct, match } from "../plan/plan.js";
+import { distinct, match, union } from "../plan/plan.js";
 import type { Erasure } from "../store/backend.js";
 import type { Edit, Part, Table } from "./format.js";
 import { partRows } from "./part-rows.js";
@@ -19,6 +19,17 @@ export function losingRows(
 ): Pick<Edit, "horizons"> {
   const earlier = table?.horizons.find((it) => it.feature_version === version)?.latest ?? 0;
   return { horizons: [{ feature_version: version, latest: Math.max(earlier, horizon), history: commit }] };
+}
+
+/** A part can be replaced only once in a commit. */
+export function onePerVersion(erasures: readonly Erasure[]): Erasure[] {
+  const joined = new Map<string, Erasure>();
+  for (const erasure of erasures) {
+    const name = `${erasure.table}/${erasure.version}`;
+    const earlier = joined.get(name);
+    joined.set(name, earlier ? { ...earlier, rows: union([earlier.rows, erasure.rows]), horizon: undefined } : erasure);
+  }
+  return [...joined.values()];
 }
 
 /** Rows are known by commit and position, which merges keep, so an erasure follows its rows into merged parts. */

@@ -7,6 +7,9 @@ import type { Part } from "./format.js";
 
 const numbered = (commit: number): string => String(commit).padStart(12, "0");
 
+const lostDraft = (path: string): MetaxyError =>
+  new MetaxyError("IO_FAILED", `Cannot make ${path}: its folder or its draft was removed meanwhile. Retry.`);
+
 export class Folder {
   readonly settings: string;
   readonly log: string;
@@ -88,13 +91,20 @@ export class Folder {
       await this.disk.create(draft, bytes);
       const linked = await this.disk.link(draft, path);
       // Callers go on to rely on a file being there, whoever made it.
-      if (!linked && !(await this.disk.status(path)))
-        throw new MetaxyError(
-          "IO_FAILED",
-          `Cannot make ${path}: its folder or its draft was removed meanwhile. Retry.`,
-        );
+      if (!linked && !(await this.disk.status(path))) throw lostDraft(path);
       await this.disk.syncDir(dirname(path));
       return linked;
+    } finally {
+      await this.discard(draft);
+    }
+  }
+
+  /** Swaps a file's bytes for others at once. That is durable only when its folder has been synced. */
+  async replace(path: string, bytes: Uint8Array): Promise<void> {
+    const draft = this.stagingFile(".json");
+    try {
+      await this.disk.create(draft, bytes);
+      if (!(await this.disk.rename(draft, path))) throw lostDraft(path);
     } finally {
       await this.discard(draft);
     }

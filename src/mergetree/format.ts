@@ -109,6 +109,12 @@ export type Checkpoint = z.infer<typeof checkpointForm>;
 
 export const sha256 = (text: string): string => createHash("sha256").update(text).digest("hex");
 
+/** The operation of the commits that end a purge. A process that sees one forgets what it has kept. */
+export const SCRUB = "scrub";
+
+/** What a purge leaves of an idempotency key. */
+export const keyDigest = (key: string): string => `sha256:${sha256(key)}`;
+
 export function seal(body: unknown): Buffer {
   const text = JSON.stringify(body);
   return Buffer.from(`{"sha256":"${sha256(text)}","body":${text}}\n`);

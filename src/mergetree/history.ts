@@ -1,6 +1,6 @@
 /** A summary of every commit ever made. Summaries outlive their log entries in archives, which opening does not read. */
 import type { Folder } from "./folder.js";
-import { type Entry, logDamaged, type Summary } from "./format.js";
+import { type Entry, keyDigest, logDamaged, type Summary } from "./format.js";
 import { BLOCK, readArchive, readEntry, wholeBlocks } from "./log-files.js";
 import { type State, summarize } from "./state.js";
 
@@ -64,9 +64,18 @@ export class History {
   /** The recent commit that carried an idempotency key, if one did. */
   commitWith(key: string, state: State): Promise<number | undefined> {
     // One at a time, so that commits are noted in their order.
-    const found = this.#turn.then(() => this.#noteKeys(state)).then(() => this.#keys.get(key)?.commit);
+    const found = this.#turn.then(() => this.#noteKeys(state)).then(() => (this.#keys.get(key) ?? this.#keys.get(keyDigest(key)))?.commit);
     this.#turn = found.catch(() => undefined);
     return found;
+  }
+
+  /** After a purge, which rewrites the files that all of this was read from. */
+  forget(): void {
+    this.#summaries.clear();
+    this.#turn = this.#turn.then(() => {
+      this.#keys.clear();
+      this.#keysUpTo = 0;
+    });
   }
 
   async #noteKeys(state: State): Promise<void> {

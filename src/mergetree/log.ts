@@ -4,7 +4,7 @@ import { hasCode, MetaxyError, messageOf } from "../model/errors.js";
 import type { Activity } from "./activity.js";
 import { writeCheckpoint } from "./checkpoint.js";
 import type { Folder } from "./folder.js";
-import { type Entry, entryForm, logDamaged, sealLog } from "./format.js";
+import { type Entry, entryForm, logDamaged, SCRUB, sealLog } from "./format.js";
 import { History } from "./history.js";
 import { BLOCK, type Listing, listLog, range, readCheckpoint, readEntry, wholeBlocks } from "./log-files.js";
 import { applyEntry, emptyState, type State } from "./state.js";
@@ -17,6 +17,8 @@ export class Log {
   #checkpoint = 0;
   /** The last commit that is known to survive a power cut. */
   #durable = 0;
+  #scrubbed = 0;
+  #hasRead = false;
   #turn: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -33,7 +35,41 @@ export class Log {
     return this.#state;
   }
 
+  /** The last commit by which this process has learnt of a purge's scrub, or 0. */
+  get scrubbed(): number {
+    return this.#scrubbed;
+  }
+
+  /** Whether a step that failed may have lost its files to a purge that came after the commit. */
+  async wasScrubbedSince(commit: number): Promise<boolean> {
+    await this.refresh().catch(() => undefined);
+    return this.#scrubbed > commit;
+  }
+
+  #noteScrub(commit: number): void {
+    if (commit <= this.#scrubbed) return;
+    this.#scrubbed = commit;
+    this.history.forget();
+  }
+
+  #note(entry: Entry): void {
+    if (entry.operation === SCRUB) this.#noteScrub(entry.commit);
+    this.history.remember(entry);
+  }
+
+  /** Looks through the commits that a checkpoint lets this process skip. One that cannot be read counts as a scrub. */
+  async #noteSkipped(known: State, start: State): Promise<void> {
+    if (!this.#hasRead) return;
+    try {
+      for await (const { commit, operation } of this.history.backwards(start.commit, known.commit))
+        if (operation === SCRUB) return this.#noteScrub(commit);
+    } catch {
+      this.#noteScrub(start.commit);
+    }
+  }
+
   #advance(state: State): State {
+    this.#hasRead = true;
     if (state.commit > this.#state.commit) this.#state = state;
     return this.#state;
   }
@@ -50,6 +86,7 @@ export class Log {
       const start = await this.#startOf(from, listing);
       if (start.storeId !== from.storeId)
         throw logDamaged(this.folder.checkpoint(start.commit), "belongs to another store than store.json");
+      await this.#noteSkipped(from, start);
       const state = await this.#replay(start, head);
       if (state.commit === head) return this.#advance(state);
       // A gap that a checkpoint has just left is gone at the next look.
@@ -91,7 +128,7 @@ export class Log {
         if (!entry) return state;
         if (entry.parent !== state.id)
           throw logDamaged(this.folder.entry(entry.commit), "does not follow the commit before it");
-        this.history.remember(entry);
+        this.#note(entry);
         state = applyEntry(state, entry);
       }
     }
@@ -119,7 +156,7 @@ export class Log {
       const entry = { commit: state.commit + 1, id: randomUUID(), parent: state.id, time, ...draft };
       if (await this.#link(entry)) {
         await this.sync(entry.commit);
-        this.history.remember(entry);
+        this.#note(entry);
         this.activity.count("commits");
         const next = applyEntry(state, entry);
         this.#advance(next);

@@ -13,7 +13,7 @@ import { overlap, rangesOf } from "./key-range.js";
 import { partRows } from "./part-rows.js";
 import { type Copy, PartWriter, requireRows, type Staged } from "./part-writer.js";
 import type { Admission, Caller } from "./scheduler/admission.js";
-import { adding, staging, wasSwept } from "./staging.js";
+import { adding, lostToPurge, staging, wasSwept } from "./staging.js";
 import { columnsOf, holdsAll, keysOf, type State, total } from "./state.js";
 import { fileOf, pinning, type Tree } from "./tree.js";
 
@@ -120,7 +120,10 @@ export async function merge(tree: Tree, job: MergeJob): Promise<void> {
   try {
     const committed = await pinning(tree, job.state, () =>
       staging(tree, (staged) => mergeAndCommit(tree, job, staged)),
-    ).catch((error: unknown) => (hasCode(error, "SNAPSHOT_EXPIRED") ? false : Promise.reject(error)));
+    ).catch(async (error: unknown) => {
+      if (hasCode(error, "SNAPSHOT_EXPIRED") || (await lostToPurge(tree, error, job.state.commit))) return false;
+      throw error;
+    });
     record.state = committed ? "committed" : "discarded";
     activity.count(committed ? "merges" : "merges_discarded");
   } catch (error) {

@@ -137,6 +137,16 @@ export class Merger {
     }
   }
 
+  /** Runs `work` while no background work does. */
+  async pausing(work: () => Promise<void>): Promise<void> {
+    await this.hold();
+    try {
+      await work();
+    } finally {
+      this.#holds--;
+    }
+  }
+
   /** Cancels background work, waits for its end, and starts no more. */
   async hold(): Promise<void> {
     this.#holds++;

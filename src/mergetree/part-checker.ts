@@ -60,7 +60,8 @@ export class PartChecker {
     if (!holdsAll(await this.log.refresh(), table, [part])) {
       throw new MetaxyError(
         "SNAPSHOT_EXPIRED",
-        `The part ${problem.file} was replaced, and then cleaned up, while this call still needed it. Retry, or raise gracePeriodMs.`,
+        `The part ${problem.file} was replaced, and then purged or cleaned up, while this call still needed it: its ` +
+          "snapshot expired. Retry. Unless it was a purge, a longer gracePeriodMs prevents this.",
       );
     }
     const remedy = "Restore the file from a backup, or call repair() to go on without its rows.";

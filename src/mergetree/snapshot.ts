@@ -61,8 +61,14 @@ export class NativeSnapshot implements Snapshot {
     this.commit = moment.commit;
     this.time = new Date(moment.time);
     this.#engine = new ScheduledExecutor(io, tree.folder.disk);
-    this.cache = tree.cache.using(io);
+    const cache = tree.cache.using(io);
+    this.cache = { ...cache, put: async (...entry) => (this.#predatesPurge ? undefined : cache.put(...entry)) };
     tree.pins.add(this);
+  }
+
+  /** Nothing may then be kept of the call, which can have read erased rows. */
+  get #predatesPurge(): boolean {
+    return this.tree.log.scrubbed > this.state.commit;
   }
 
   /** A snapshot of a later state, for the same call. */
@@ -130,7 +136,7 @@ export class NativeSnapshot implements Snapshot {
   scan(request: Scan): Plan {
     const table = this.state.tables.get(request.table);
     const horizons = horizonsOf(table, request.version).map((it) => (request.history ? it.history : it.latest));
-    this.#refuseBefore(Math.max(0, ...horizons), request.table, "a hard delete, a vacuum or a repair has removed rows");
+    this.#refuseBefore(Math.max(0, ...horizons), request.table, "a hard delete, a purge, a vacuum or a repair has removed rows");
     const files = table?.parts.map((part) => fileOf(this.tree, table, part)) ?? [];
     const { plan, chosen } = planScan(
       { ...request, until: Math.min(request.until ?? this.commit, this.commit) },
@@ -232,6 +238,7 @@ export class NativeSnapshot implements Snapshot {
       "parts_skipped",
       this.scans.reduce((sum, { partsSkipped }) => sum + partsSkipped, 0),
     );
+    if (this.#predatesPurge) return;
     activity.recordQuery({
       started: new Date(this.#started),
       durationMs: Date.now() - this.#started,

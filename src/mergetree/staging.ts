@@ -32,6 +32,11 @@ export async function wasSwept(
   return false;
 }
 
+/** Whether the error may be due to a purge after the commit `since`, which removes every file that is being written. */
+export async function lostToPurge({ log }: Tree, error: unknown, since: number): Promise<boolean> {
+  return hasCode(error, "IO_FAILED", "QUERY_FAILED") && (await log.wasScrubbedSince(since));
+}
+
 export function adding(table: Table | undefined, staged: readonly Staged[]): Pick<Edit, "added" | "layouts"> {
   const fresh = staged.map(({ layout }) => layout).filter(({ id }) => !table?.layouts.some((known) => known.id === id));
   return { added: staged.map(({ part }) => part), layouts: fresh.length > 0 ? fresh : undefined };

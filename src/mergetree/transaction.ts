@@ -3,12 +3,12 @@ import { hasCode, MetaxyError, throwIfAborted } from "../model/errors.js";
 import { show, showAll } from "../model/text.js";
 import { evolve } from "../plan/schema-change.js";
 import type { Append, Change, Committed } from "../store/backend.js";
-import { PendingErasure } from "./erasure.js";
+import { onePerVersion, PendingErasure } from "./erasure.js";
 import type { Edit } from "./format.js";
 import type { Draft } from "./log.js";
 import { PartWriter, type Staged, storedColumns } from "./part-writer.js";
 import type { NativeSnapshot } from "./snapshot.js";
-import { adding, staging, wasSwept } from "./staging.js";
+import { adding, lostToPurge, staging, wasSwept } from "./staging.js";
 import { columnsOf, type State, total } from "./state.js";
 import { pinning } from "./tree.js";
 
@@ -51,16 +51,19 @@ export class Transaction {
 
   async run(): Promise<Committed | undefined> {
     for (;;) {
+      const { log } = this.base.tree;
+      const since = log.known.commit;
       const outcome = await staging(this.base.tree, (staged) => this.#stageAndCommit(staged)).catch(
-        (error: unknown): Miss => {
+        async (error: unknown): Promise<Miss> => {
           if (this.change.stillHolds && hasCode(error, "SNAPSHOT_EXPIRED")) return "outdated";
+          if (await lostToPurge(this.base.tree, error, since)) return "swept";
           throw error;
         },
       );
       if (outcome === "swept") continue;
       if (typeof outcome === "string") return undefined;
       // A change with nothing left to do vouches for the commits that did it.
-      await this.base.tree.log.sync(outcome.commit);
+      await log.sync(outcome.commit);
       return outcome;
     }
   }
@@ -76,7 +79,7 @@ export class Transaction {
       this.#fresh.set(append, staged.slice(before));
     }
     this.#erasures = await Promise.all(
-      (this.change.erasures ?? []).map((it) => PendingErasure.of(tree, it, request.signal)),
+      onePerVersion(this.change.erasures ?? []).map((it) => PendingErasure.of(tree, it, request.signal)),
     );
     for (let state = this.base.state; ; state = log.known) {
       const current = state;

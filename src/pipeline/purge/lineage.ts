@@ -5,7 +5,7 @@
  * graph, or belong to other projects, keep their rows. So every pushed definition counts too.
  */
 import { FeatureDefinition } from "../../model/definition.js";
-import { messageOf } from "../../model/errors.js";
+import { messageOf, present } from "../../model/errors.js";
 import { FeatureGraph } from "../../model/graph.js";
 import { FeatureSpec } from "../../model/spec.js";
 import { show } from "../../model/text.js";
@@ -65,7 +65,9 @@ export class Lineage {
       return FeatureSpec.fromJSON(text);
     } catch (error) {
       const key = rows.find((row) => row.feature_spec === text)?.feature_key;
-      this.warnings.push(`A pushed definition of ${show(key)} cannot be read, so it was not followed: ${messageOf(error)}`);
+      this.warnings.push(
+        `A pushed definition of ${show(key)} cannot be read, so it was not followed: ${messageOf(error)}`,
+      );
       return undefined;
     }
   }
@@ -92,8 +94,6 @@ export class Lineage {
     const pushed = [...(this.#pushed.get(key)?.values() ?? [])];
     if (!graph.has(key)) return pushed;
     const { spec } = graph.get(key);
-    // An external feature's own deps need not be in the graph.
-    if (!spec.deps.every((dep) => graph.has(dep.feature))) return pushed;
     return [...pushed, { spec, graph, versions: new Set([graph.featureVersion(key)]) }];
   }
 
@@ -103,10 +103,11 @@ export class Lineage {
     const links = definitions.flatMap(({ spec, graph, versions }) => {
       const grain = grainOf(graph, spec);
       // A dep can change without a change of version, and without a push.
-      const appliesTo = (version: string): boolean => graph === this.graph || versions.has(version) || !isOnRecord(version);
+      const appliesTo = (version: string): boolean =>
+        graph === this.graph || versions.has(version) || !isOnRecord(version);
       return grain.deps.map((it) => ({ ...it, tie: tieOf(grain, it), spreads: groupsSpread(grain, it), appliesTo }));
     });
-    const { spec, graph } = definitions.at(-1) ?? { spec: this.graph.get(key).spec, graph: this.graph };
+    const { spec, graph } = present(definitions.at(-1));
     const definition = this.graph.has(key) ? this.graph.get(key) : new FeatureDefinition({ spec, project: "pushed" });
     return { key, shape: featureShape(definition), sides: sideShapes(graph, spec), links };
   }
@@ -115,7 +116,8 @@ export class Lineage {
   heirsOf(feature: string): Heir[] {
     const dependents = new Map<string, Set<string>>();
     for (const key of new Set([...this.graph.topologicalSort(), ...this.#pushed.keys()])) {
-      for (const dep of this.#definitions(key).flatMap(({ spec }) => spec.deps))
+      const current = this.graph.has(key) ? [this.graph.get(key)] : [];
+      for (const dep of [...(this.#pushed.get(key)?.values() ?? []), ...current].flatMap(({ spec }) => spec.deps))
         dependents.set(dep.feature, (dependents.get(dep.feature) ?? new Set<string>()).add(key));
     }
     const order = postOrder([feature], (key) => [...(dependents.get(key) ?? [])].reverse());

@@ -58,10 +58,15 @@ const purgeForm = options({
   dryRun: z.boolean().default(false),
 });
 
-async function refuseFallback(operation: Operation, definition: FeatureDefinition, filters: readonly Parsed[]): Promise<void> {
+async function refuseFallback(
+  operation: Operation,
+  definition: FeatureDefinition,
+  filters: readonly Parsed[],
+): Promise<void> {
   const { store, table } = await operation.locate(definition, operation.store.graph().featureVersion(definition));
   if (store === operation.store || !table.hasRows) return;
-  if ((await countOf(table.snapshot, limit(table.rows({ ...EVERY_ROW, condition: table.bind(filters) }), 1))) === 0) return;
+  if ((await countOf(table.snapshot, limit(table.rows({ ...EVERY_ROW, condition: table.bind(filters) }), 1))) === 0)
+    return;
   throw new MetaxyError(
     "ROWS_IN_FALLBACK",
     `Cannot purge ${show(definition.key)}: its rows are in a fallback, ${store.display}. Purge that store first, then ` +
@@ -74,16 +79,26 @@ async function erasuresOf(operation: Operation, { table }: Doomed, marks: Plan):
   const versions = await rowsOf(embeddedExecutor(operation.request.signal), distinct(marks, [FEATURE_VERSION]));
   return versions
     .map((row) => String(row[FEATURE_VERSION]))
-    .map((version) => ({ table: name, version, keys, rows: select(atVersions(marks, [version]), [...keys, COMMIT, POSITION]) }));
+    .map((version) => ({
+      table: name,
+      version,
+      keys,
+      rows: select(atVersions(marks, [version]), [...keys, COMMIT, POSITION]),
+    }));
 }
 
 /** What derives from a row goes before it, and the rows that meet the filter last, so a purge can always start over. */
-async function erasuresInOrder(operation: Operation, findings: readonly Finding[], condition: Expr): Promise<Erasure[]> {
+async function erasuresInOrder(
+  operation: Operation,
+  findings: readonly Finding[],
+  condition: Expr,
+): Promise<Erasure[]> {
   const erasures: Erasure[] = [];
   for (const [index, { own, sides }] of [...findings.entries()].reverse()) {
     for (const side of sides) erasures.push(...(await erasuresOf(operation, side, side.marks.plan)));
     const names = rowColumns(own.table);
-    const named = index === 0 && (await operation.materialize(select(own.table.scan({ ...EVERY_ROW, condition }), names)));
+    const named =
+      index === 0 && (await operation.materialize(select(own.table.scan({ ...EVERY_ROW, condition }), names)));
     const steps = named ? [match("anti", own.marks.plan, named.plan, names, true), named.plan] : [own.marks.plan];
     for (const marks of steps) erasures.push(...(await erasuresOf(operation, own, marks)));
   }
@@ -169,7 +184,10 @@ export function purge<F extends FeatureRef>(
     });
     if (!dryRun) await scrub(store, heirs, call);
     const fallbacks = store.chain().slice(1);
-    const warnings = [...lineage.warnings, ...fallbacks.map(({ display }) => `The fallback, ${display}, is not purged.`)];
+    const warnings = [
+      ...lineage.warnings,
+      ...fallbacks.map(({ display }) => `The fallback, ${display}, is not purged.`),
+    ];
     return { dryRun, rows: features.reduce((sum, { rows }) => sum + rows, 0), features, warnings };
   });
 }

@@ -39,7 +39,12 @@ const ENDED = `${HELPER_PREFIX}ended`;
 export type DoomedRows = (feature: string) => Doomed | undefined;
 
 /** The rows that the feature should have for `keys` once the purge is done. */
-async function expectedAfter(operation: Operation, question: Question, doomedIn: DoomedRows, keys: Plan): Promise<Plan> {
+async function expectedAfter(
+  operation: Operation,
+  question: Question,
+  doomedIn: DoomedRows,
+  keys: Plan,
+): Promise<Plan> {
   const { graph, grain, recipe } = question;
   const deps = [];
   for (const it of grain.deps) {
@@ -88,7 +93,10 @@ function exposed({ graph, grain }: Question, doomedIn: DoomedRows, stored: Plan)
     const past = passing(withEnds(doomed));
     const ends = aggregate(past, keep(select(past, tie).columns), [[ENDED, greatest(column(past, ENDED))]]);
     const both = joinOn("inner", stored, ends, tie);
-    return [match("semi", stored, current, tie), filter(both, compare("<=", column(both, COMMIT), column(both, ENDED)))];
+    return [
+      match("semi", stored, current, tie),
+      filter(both, compare("<=", column(both, COMMIT), column(both, ENDED))),
+    ];
   });
 }
 
@@ -113,7 +121,13 @@ export async function survivorsAmong(
     const expected = (await operation.materialize(await expectedAfter(operation, question, doomedIn, keys))).plan;
     const diff = diffOf(expected, { rows: stored, flagged: FALSE, unique: false }, compared);
     const lost = [outstandingKeys(diff, compared), ...exposed(question, doomedIn, stored)];
-    const spared = match("anti", distinct(stored, compared), union(lost.map((it) => select(it, compared))), compared, true);
+    const spared = match(
+      "anti",
+      distinct(stored, compared),
+      union(lost.map((it) => select(it, compared))),
+      compared,
+      true,
+    );
     return { spared: (await operation.materialize(spared)).plan, expected };
   } catch (error) {
     if (!hasCode(error, "UNKNOWN_COLUMN", "COLUMN_CLASH", "SCHEMA_MISMATCH", "INVALID_FILTER")) throw error;

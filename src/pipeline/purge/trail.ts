@@ -80,7 +80,10 @@ export class Trail {
     if (names.every(isUserColumn)) leads.push({ clue: { names, sources, condition }, appliesTo: always });
     for (const it of partitionsOf(table)) {
       if (it.shape.keys.join() === table.shape.keys.join()) continue;
-      leads.push({ clue: await this.#keysOf(matching(it), it.shape.keys), appliesTo: (version) => version === it.version });
+      leads.push({
+        clue: await this.#keysOf(matching(it), it.shape.keys),
+        appliesTo: (version) => version === it.version,
+      });
     }
     return leads;
   }
@@ -120,14 +123,17 @@ export class Trail {
   }
 
   /** A key's current rows go or stay together: with some left, it would count as computed. */
-  async #settle(heir: Heir, table: FeatureTable, leads: readonly Lead[]): Promise<Pick<Finding, "own" | "staleGroups">> {
+  async #settle(
+    heir: Heir,
+    table: FeatureTable,
+    leads: readonly Lead[],
+  ): Promise<Pick<Finding, "own" | "staleGroups">> {
     const { operation } = this;
     const graph = operation.store.graph();
     const tied = await Doomed.of(operation, table, fitting(table, table.scan(EVERY_ROW), leads));
     const spec = graph.has(heir.key) ? graph.get(heir.key).spec : undefined;
     const compared = heir.sides.done.keys;
-    const resolvable = spec && !spec.isRoot && spec.deps.every((dep) => graph.has(dep.feature));
-    if (!resolvable || !compared.every((name) => hasColumn(table, name))) return { own: tied, staleGroups: undefined };
+    if (!spec || spec.isRoot || !compared.every((name) => hasColumn(table, name))) return { own: tied, staleGroups: undefined };
 
     const current = table.at(graph.featureVersion(spec));
     const done = new FeatureTable(operation.snapshot, heir.sides.done, current.version);
@@ -170,7 +176,9 @@ export class Trail {
       const side = new FeatureTable(operation.snapshot, shape, undefined);
       const rows = side.scan(EVERY_ROW);
       const names: readonly string[] = shape.keys;
-      const same = names.every((name) => hasColumn(table, name)) ? [rowsFitting(rows, { names, keys: own.rows() })] : [];
+      const same = names.every((name) => hasColumn(table, name))
+        ? [rowsFitting(rows, { names, keys: own.rows() })]
+        : [];
       sides.push(await Doomed.of(operation, side, side.hasRows ? [...suspects(side, rows), ...same] : []));
     }
     this.#findings.set(heir.key, { heir, own, sides, staleGroups, suspects });

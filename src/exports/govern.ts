@@ -19,4 +19,11 @@ export {
   type GraphDiff,
   type VersionChange,
 } from "../pipeline/impact/graph-diff.js";
+export {
+  type FeatureImpact,
+  type FieldImpact,
+  type Impact,
+  type ImpactOptions,
+  impact,
+} from "../pipeline/impact/impact.js";
 export { type PurgedFeature, type PurgeOptions, type PurgeResult, purge } from "../pipeline/purge/purge.js";

@@ -64,7 +64,9 @@ export class History {
   /** The recent commit that carried an idempotency key, if one did. */
   commitWith(key: string, state: State): Promise<number | undefined> {
     // One at a time, so that commits are noted in their order.
-    const found = this.#turn.then(() => this.#noteKeys(state)).then(() => (this.#keys.get(key) ?? this.#keys.get(keyDigest(key)))?.commit);
+    const found = this.#turn
+      .then(() => this.#noteKeys(state))
+      .then(() => (this.#keys.get(key) ?? this.#keys.get(keyDigest(key)))?.commit);
     this.#turn = found.catch(() => undefined);
     return found;
   }

@@ -26,12 +26,21 @@ export async function redactLog(folder: Folder, state: State, concerns: (table: 
   const live = new Set(liveParts(state).map(({ part }) => part.name));
   const withoutRanges = (table: string, parts: Part[]): Part[] =>
     parts.map((part) =>
-      live.has(part.name) || !concerns(table) ? part : { ...part, keys: part.keys.map(({ name }) => ({ name, range: null })) },
+      live.has(part.name) || !concerns(table)
+        ? part
+        : { ...part, keys: part.keys.map(({ name }) => ({ name, range: null })) },
     );
   const withoutKey = <T extends Entry | Summary>(commit: T, { tables, idempotency_key: key }: Summary): T =>
-    key === undefined || DIGEST.test(key) || !tables.some(concerns) ? commit : { ...commit, idempotency_key: keyDigest(key) };
+    key === undefined || DIGEST.test(key) || !tables.some(concerns)
+      ? commit
+      : { ...commit, idempotency_key: keyDigest(key) };
 
-  async function rewrite<T extends object>(path: string, form: z.ZodType<T>, body: T | undefined, edit: (body: T) => T): Promise<void> {
+  async function rewrite<T extends object>(
+    path: string,
+    form: z.ZodType<T>,
+    body: T | undefined,
+    edit: (body: T) => T,
+  ): Promise<void> {
     const bytes = body && sealLog(edit(body), form);
     if (body && bytes && !bytes.equals(sealLog(body, form))) await folder.replace(path, bytes);
   }

@@ -31,7 +31,8 @@ async function partFiles(folder: Folder, root: string, concerns: (table: string)
 /** Each folder is synced, even one that an earlier scrub emptied, since that one may have died before syncing. */
 async function removeForGood({ disk }: Folder, files: readonly string[], folders: readonly string[]): Promise<void> {
   for (const path of files) await disk.remove(path);
-  for (const path of new Set([...files.map(dirname), ...folders])) if (await disk.status(path)) await disk.syncDir(path);
+  for (const path of new Set([...files.map(dirname), ...folders]))
+    if (await disk.status(path)) await disk.syncDir(path);
 }
 
 async function foldersOf(folder: Folder, concerns: (table: string) => boolean): Promise<string[]> {

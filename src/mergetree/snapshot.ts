@@ -136,7 +136,11 @@ export class NativeSnapshot implements Snapshot {
   scan(request: Scan): Plan {
     const table = this.state.tables.get(request.table);
     const horizons = horizonsOf(table, request.version).map((it) => (request.history ? it.history : it.latest));
-    this.#refuseBefore(Math.max(0, ...horizons), request.table, "a hard delete, a purge, a vacuum or a repair has removed rows");
+    this.#refuseBefore(
+      Math.max(0, ...horizons),
+      request.table,
+      "a hard delete, a purge, a vacuum or a repair has removed rows",
+    );
     const files = table?.parts.map((part) => fileOf(this.tree, table, part)) ?? [];
     const { plan, chosen } = planScan(
       { ...request, until: Math.min(request.until ?? this.commit, this.commit) },

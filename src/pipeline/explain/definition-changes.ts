@@ -4,7 +4,7 @@ import type { FeatureGraph } from "../../model/graph.js";
 import { structKey } from "../../model/keys.js";
 import { type QualifiedField, qualifiedName } from "../../model/parent-fields.js";
 import { show } from "../../model/text.js";
-import { pushedGraphWith } from "../../project/pushes.js";
+import { pushedGraphWith } from "../../store/pushes/pushed-graph.js";
 import { diffGraphs, type FieldDiff } from "../impact/graph-diff.js";
 import type { Cause, SampleId } from "./explanation.js";
 import { cause, change, type Inquiry } from "./inquiry.js";
@@ -80,9 +80,9 @@ async function inferredChanges(inquiry: Inquiry, feature: string, key: SampleId,
 
 /** `row` is of another feature version than the current one. */
 export async function versionChange(inquiry: Inquiry, feature: string, key: SampleId, row: StoredRow): Promise<Cause> {
-  const { store, graph } = inquiry;
+  const { operation, graph } = inquiry;
   const [from, to] = [row.version, graph.featureVersion(feature)];
-  const before = await pushedGraphWith(store, feature, from).catch((error: unknown) =>
+  const before = await pushedGraphWith(operation.store, feature, from, operation.options).catch((error: unknown) =>
     hasCode(error, "NOT_PUSHED") ? undefined : Promise.reject(error),
   );
   const causes = before ? recordedChanges(before, graph, feature) : await inferredChanges(inquiry, feature, key, row);

@@ -117,7 +117,7 @@ export function explain(
     const [{ key }, given] = [context.graph().get(feature), checkId(id)];
     const request = { ...callOptionsIn(checked), operation: "explain", subject: key, asOf: checked.asOf };
     const found = await Operation.run(context, request, (operation) =>
-      explainSample(new Inquiry(store, operation), key, given, checked),
+      explainSample(new Inquiry(operation), key, given, checked),
     );
     if (found) return found;
     throw new MetaxyError(

@@ -1,7 +1,6 @@
 /** What the steps of one explanation share. */
 import type { FeatureGraph } from "../../model/graph.js";
 import { show } from "../../model/text.js";
-import type { MetadataStore } from "../../store/metadata-store.js";
 import type { Operation } from "../../store/operation.js";
 import type { Question } from "../../store/resolve-options.js";
 import { describeKey } from "../status.js";
@@ -20,10 +19,7 @@ export class Inquiry {
   readonly #histories = new Map<string, InputHistory[]>();
   #followed = 0;
 
-  constructor(
-    readonly store: MetadataStore,
-    readonly operation: Operation,
-  ) {
+  constructor(readonly operation: Operation) {
     this.graph = operation.store.graph();
   }
 

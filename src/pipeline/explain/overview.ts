@@ -175,13 +175,13 @@ export function explainAllFeatures(
     const given = checkId(id);
     const request = { ...callOptionsIn(checked), operation: "explain", asOf: checked.asOf };
     const features = await Operation.run(context, request, async (operation) => {
-      const inquiry = new Inquiry(store, operation);
+      const inquiry = new Inquiry(operation);
       const reaches = await reachOf(inquiry, given, checked.feature);
       const found: FeatureSampleState[] = [];
       for (const feature of inquiry.graph.topologicalSort()) {
         const reach = reaches.find((it) => it.of(feature).length > 0);
         if (!reach) continue;
-        const state = await stateIn(new Inquiry(store, operation), feature, reach).catch((error: unknown) => {
+        const state = await stateIn(new Inquiry(operation), feature, reach).catch((error: unknown) => {
           if (!hasCode(error, "FEATURE_NOT_FOUND", "UNKNOWN_COLUMN", "COLUMN_CLASH", "SCHEMA_MISMATCH")) throw error;
           return { feature, state: null, summary: error.message, counts: NO_SAMPLES, samples: [] };
         });

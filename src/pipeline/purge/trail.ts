@@ -133,7 +133,8 @@ export class Trail {
     const tied = await Doomed.of(operation, table, fitting(table, table.scan(EVERY_ROW), leads));
     const spec = graph.has(heir.key) ? graph.get(heir.key).spec : undefined;
     const compared = heir.sides.done.keys;
-    if (!spec || spec.isRoot || !compared.every((name) => hasColumn(table, name))) return { own: tied, staleGroups: undefined };
+    if (!spec || spec.isRoot || !compared.every((name) => hasColumn(table, name)))
+      return { own: tied, staleGroups: undefined };
 
     const current = table.at(graph.featureVersion(spec));
     const done = new FeatureTable(operation.snapshot, heir.sides.done, current.version);

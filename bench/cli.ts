@@ -6,9 +6,12 @@ import { figure, median, printTable } from "./support/measure.js";
 const ROUNDS = 31;
 const inRepository = (path: string): string => fileURLToPath(new URL(`../${path}`, import.meta.url));
 
+// These would add the same cost to every process, and so flatter the ratio.
+const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined, NODE_OPTIONS: undefined };
+
 function timed(args: readonly string[]): number {
   const start = performance.now();
-  execFileSync(process.execPath, args, { cwd: inRepository(""), stdio: "pipe" });
+  execFileSync(process.execPath, args, { cwd: inRepository(""), env, stdio: "pipe" });
   return performance.now() - start;
 }
 

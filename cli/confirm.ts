@@ -41,7 +41,8 @@ export async function confirm(
   }
   if (yes) return true;
   if (process.stdin.isTTY && out.stderr.isTerminal) {
-    if (/^y(es)?$/i.test(await answerTo(question, out, signal))) return true;
+    const answer = await out.progress.paused(() => answerTo(question, out, signal));
+    if (/^y(es)?$/i.test(answer)) return true;
     throw new MetaxyError("ABORTED", "Not confirmed, so nothing was changed.");
   }
   if (unattended === "proceed") return true;

@@ -1,9 +1,9 @@
 /** Turns the catalog into a commander program, which prints the help and says which command was asked for. */
-import { readFileSync } from "node:fs";
 import { CommanderError, Command as Node, Option } from "commander";
 import { type Catalog, commandsUnder } from "./catalog.js";
 import { type Command, type Group, isCommand } from "./command.js";
 import { escapeControls } from "./output/text.js";
+import { ownPackage } from "./own-package.js";
 import { type Given, helpOf, isArgument, type Parameters, spellingOf, synopsisOf } from "./parameters.js";
 import { GLOBAL } from "./shared-parameters.js";
 
@@ -15,11 +15,6 @@ export interface Invocation {
 }
 
 const EXAMPLES = ["metaxy init", "metaxy metadata status --all-features", "metaxy metadata read --help"];
-
-function packageVersion(): string {
-  const manifest = new URL(import.meta.resolve("metaxy-ts/package.json"));
-  return (JSON.parse(readFileSync(manifest, "utf8")) as { version: string }).version;
-}
 
 function addParameters(node: Node, parameters: Parameters, heading: string): void {
   for (const [key, parameter] of Object.entries(parameters)) {
@@ -85,7 +80,7 @@ function programOf(catalog: Catalog, onInvoked: (invocation: Invocation) => void
   addCommon(program, "metaxy", EXAMPLES);
   program.addOption(new Option("-V, --version", "Show the version").helpGroup("Global options:"));
   program.on("option:version", () => {
-    console.log(packageVersion());
+    console.log(ownPackage().version);
     throw new CommanderError(0, "commander.version", "");
   });
 

@@ -22,7 +22,7 @@ function isInstalled() {
 
 if (!isInstalled()) {
   console.error("Installing the packages in package-lock.json…");
-  // Scripts are left out: no dependency needs one, and the only one here builds dist/, which tsx and vitest do not use.
+  // Scripts are left out: no dependency needs one, and the only one here builds dist/, which is not needed yet.
   const command = "npm install --no-save --include=dev --include=optional --ignore-scripts --no-audit --no-fund";
   // npm is a batch file on Windows, which only a shell can start.
   const { status } = spawnSync(command, { cwd: root, shell: true, stdio: ["ignore", process.stderr, process.stderr] });

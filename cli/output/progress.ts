@@ -17,6 +17,7 @@ export class ProgressLine {
   #timer: NodeJS.Timeout | undefined;
   #frame = 0;
   #drawn = false;
+  #paused = false;
   #stopping = false;
 
   /** `screen` is undefined if there is nowhere to draw. */
@@ -32,6 +33,17 @@ export class ProgressLine {
     } finally {
       this.#tasks.splice(this.#tasks.indexOf(task), 1);
       if (this.#tasks.length === 0) this.#rest();
+    }
+  }
+
+  /** Leaves the line to `work`, such as a question. */
+  async paused<T>(work: () => Promise<T>): Promise<T> {
+    this.clear();
+    this.#paused = true;
+    try {
+      return await work();
+    } finally {
+      this.#paused = false;
     }
   }
 
@@ -54,7 +66,7 @@ export class ProgressLine {
 
   #draw(): void {
     const task = this.#tasks.at(-1);
-    if (!this.screen || !task || ++this.#frame < QUIET_FRAMES) return;
+    if (!this.screen || !task || this.#paused || ++this.#frame < QUIET_FRAMES) return;
     const seconds = Math.floor((this.#frame * FRAME_MS) / 1000);
     const details = [task.detail, seconds > 1 ? `${seconds} s` : ""].filter(Boolean).join(", ");
     const status = this.#stopping ? "Stopping. Press Ctrl-C again to quit at once." : [task.label, " ", dim(details)];

@@ -14,7 +14,9 @@ import { DRAWING } from "../../cli/shared-parameters.js";
 function projectOf(features: Record<string, { deps?: string[]; code?: string; description?: string }>) {
   const graph = new FeatureGraph({ project: "p" });
   for (const [key, { deps, code = "1", description }] of Object.entries(features)) {
-    graph.add(new FeatureSpec({ key, idColumns: ["id"], deps, description, fields: [{ key: "f", codeVersion: code }] }));
+    graph.add(
+      new FeatureSpec({ key, idColumns: ["id"], deps, description, fields: [{ key: "f", codeVersion: code }] }),
+    );
   }
   return { graph, project: "p", version: graph.projectVersion(), keys: graph.listFeatures() };
 }
@@ -38,7 +40,10 @@ test("the tree shows each feature once, and names its other parents", () => {
 });
 
 test("cards are cut to the width", () => {
-  const diagram = diagramOfGraph(diamond, drawing({ feature: "b", up: "0", down: "0", title: "T", showProjectVersion: false }));
+  const diagram = diagramOfGraph(
+    diamond,
+    drawing({ feature: "b", up: "0", down: "0", title: "T", showProjectVersion: false }),
+  );
   const version = diamond.graph.featureVersion("b");
   expect(plain(cardLines(diagram, 12)).split("\n").slice(0, 4)).toEqual([
     "T",
@@ -61,8 +66,14 @@ test.each([
 test("versions are cut to --hash-length, and --verbose shows everything in full", () => {
   const [version, field] = [diamond.graph.featureVersion("a"), diamond.graph.fieldVersions("a").f];
   const first = (given) => diagramOfGraph(diamond, drawing(given)).nodes[0];
-  expect(first({ hashLength: "3", showFields: false })).toMatchObject({ notes: [version.slice(0, 3), "project p"], fields: [] });
-  expect(first({ verbose: true })).toMatchObject({ notes: [version, "project p"], fields: [{ notes: [field, "code 1"] }] });
+  expect(first({ hashLength: "3", showFields: false })).toMatchObject({
+    notes: [version.slice(0, 3), "project p"],
+    fields: [],
+  });
+  expect(first({ verbose: true })).toMatchObject({
+    notes: [version, "project p"],
+    fields: [{ notes: [field, "code 1"] }],
+  });
   expect(() => first({ verbose: true, minimal: true })).toThrow("Pass --minimal or --verbose, not both.");
   expect(() => first({ up: "1" })).toThrow("Name it with --feature.");
   expect(() => first({ feature: "ends" })).toThrow('Did you mean "end"?');
@@ -70,7 +81,12 @@ test("versions are cut to --hash-length, and --verbose shows everything in full"
 
 test("users' text stays text in Mermaid and Graphviz", () => {
   const hostile = '"]; <b>&lt; `*_x_*` \\N %%{init}%% #35; $$a$$ fa:fa-x\n';
-  const given = { showCodeVersions: true, showProjectVersion: false, showFeatureVersions: false, showFieldVersions: false };
+  const given = {
+    showCodeVersions: true,
+    showProjectVersion: false,
+    showFeatureVersions: false,
+    showFieldVersions: false,
+  };
   const diagram = diagramOfGraph(projectOf({ end: { code: hostile } }), drawing({ ...given, title: hostile }));
   const shown = hostile.replace("\n", "\\n");
 
@@ -89,13 +105,23 @@ test("users' text stays text in Mermaid and Graphviz", () => {
 test("edges run from a dep to its dependent", () => {
   const diagram = diagramOfGraph(diamond, drawing());
   expect(mermaid(diagram, "TB").match(/n\d --> n\d/g)).toEqual(["n0 --> n1", "n0 --> n2", "n1 --> n3", "n2 --> n3"]);
-  expect(graphviz(diagram, "TB").match(/"\w+" -> "\w+"/g)).toEqual(['"a" -> "b"', '"a" -> "c"', '"b" -> "end"', '"c" -> "end"']);
+  expect(graphviz(diagram, "TB").match(/"\w+" -> "\w+"/g)).toEqual([
+    '"a" -> "b"',
+    '"a" -> "c"',
+    '"b" -> "end"',
+    '"c" -> "end"',
+  ]);
 });
 
 test("a diff tells direct, inherited and versionless changes apart without colour", async () => {
   const before = projectOf({ ...DIAMOND, old: {} });
   const after = projectOf({ ...DIAMOND, b: { deps: ["a"], code: "2" }, c: { deps: ["a"], description: "x" }, no: {} });
-  const given = { showProjects: false, showProjectVersion: false, showFeatureVersions: false, showFieldVersions: false };
+  const given = {
+    showProjects: false,
+    showProjectVersion: false,
+    showFeatureVersions: false,
+    showFieldVersions: false,
+  };
   expect(plain(treeLines(diagramOfDiff(before, after, drawing(given))))).toBe(`p
 ├─ a
 │  │ • f
@@ -109,12 +135,16 @@ test("a diff tells direct, inherited and versionless changes apart without colou
 │    + f
 └─ old (removed)
      - f`);
-  const [json, yaml] = await Promise.all(["json", "yaml"].map((format) => diffDocument(before, after, format, drawing())));
+  const [json, yaml] = await Promise.all(
+    ["json", "yaml"].map((format) => diffDocument(before, after, format, drawing())),
+  );
   expect(parse(yaml, { version: "1.1" })).toEqual(JSON.parse(json));
 });
 
 test("a graph's depth is its longest chain, however long", () => {
   expect(shapeOf(diamond.graph, diamond.keys)).toEqual({ depth: 3, roots: ["a"], leaves: ["end"] });
-  const chain = projectOf(Object.fromEntries(Array.from({ length: 500 }, (_, at) => [`f${at}`, { deps: at ? [`f${at - 1}`] : [] }])));
+  const chain = projectOf(
+    Object.fromEntries(Array.from({ length: 500 }, (_, at) => [`f${at}`, { deps: at ? [`f${at - 1}`] : [] }])),
+  );
   expect(shapeOf(chain.graph, chain.keys).depth).toBe(500);
 });

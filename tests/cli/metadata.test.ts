@@ -14,7 +14,9 @@ const ENDLESS = ["sql", "SELECT * FROM range(1000000000000)", "-f", "jsonl", "--
 
 describe("status", () => {
   test("it prints a table, parents first, and only --assert-in-sync makes that a failure", async () => {
-    const { stdout, stderr, code } = await shared().run("metadata status --all-features --assert-in-sync --progress -v");
+    const { stdout, stderr, code } = await shared().run(
+      "metadata status --all-features --assert-in-sync --progress -v",
+    );
     expect(linesOf(stdout).slice(0, 4)).toEqual([
       "Feature     Status         Rows  Missing  Stale  Orphaned  Done",
       "raw/video   root              3",
@@ -26,7 +28,16 @@ describe("status", () => {
   });
 
   test("its JSON is Python's, and an unknown key is a warning", async () => {
-    const result = await shared().ok(["metadata", "status", "transcript", "transcrip", "--stale-if", "text = 'Cats'", "-f", "json"]);
+    const result = await shared().ok([
+      "metadata",
+      "status",
+      "transcript",
+      "transcrip",
+      "--stale-if",
+      "text = 'Cats'",
+      "-f",
+      "json",
+    ]);
     expect(result.json()).toEqual({
       project_version: null,
       needs_update: true,
@@ -51,10 +62,20 @@ describe("status", () => {
   });
 
   test("--assert-in-sync passes what is in sync, and fails on an error and on a root that was never written", async () => {
-    await shared().ok(["metadata", "status", "raw__video", "transcript", "--assert-in-sync", "--global-filter", "id = 'v1'"]);
+    await shared().ok([
+      "metadata",
+      "status",
+      "raw__video",
+      "transcript",
+      "--assert-in-sync",
+      "--global-filter",
+      "id = 'v1'",
+    ]);
     const result = await cliProject(FILES).run("metadata status raw/video transcript --assert-in-sync -f json");
     expect([result.code, result.stderr]).toEqual([1, "Not in sync: raw/video, transcript.\n"]);
-    expect(result.json().warnings.errors).toEqual([{ feature: "transcript", error: expect.stringContaining("raw/video") }]);
+    expect(result.json().warnings.errors).toEqual([
+      { feature: "transcript", error: expect.stringContaining("raw/video") },
+    ]);
   });
 
   test("--snapshot-id judges by the pushed code", async () => {
@@ -78,7 +99,19 @@ describe("status", () => {
 
 describe("rows", () => {
   test("read filters, narrows and travels in time", async () => {
-    const result = await shared().ok(["metadata", "read", "raw/video", "--filter", "seconds > 10", "-c", "id,seconds", "--as-of", "1", "-f", "json"]);
+    const result = await shared().ok([
+      "metadata",
+      "read",
+      "raw/video",
+      "--filter",
+      "seconds > 10",
+      "-c",
+      "id,seconds",
+      "--as-of",
+      "1",
+      "-f",
+      "json",
+    ]);
     expect(inOrder(result.json())).toEqual([
       { id: "v2", seconds: 20 },
       { id: "v3", seconds: 30 },
@@ -126,7 +159,9 @@ describe("rows", () => {
   });
 
   test("resolve takes a root's samples from a file, and gives orphans as they are stored", async () => {
-    const samples = ["v1", "v4"].map((id) => JSON.stringify({ id, metaxy_provenance_by_field: { audio: "1", frames: "1" } }));
+    const samples = ["v1", "v4"].map((id) =>
+      JSON.stringify({ id, metaxy_provenance_by_field: { audio: "1", frames: "1" } }),
+    );
     const project = copy({ "now.jsonl": samples.join("\n") });
     const result = await project.ok("metadata resolve raw/video --samples now.jsonl --state orphaned -f json");
     expect(result.json()).toMatchObject([{ metaxy_state: "orphaned", id: "v2", seconds: 25 }]);
@@ -165,7 +200,9 @@ describe("stopping", () => {
 describe("delete", () => {
   const stored = async (project) => {
     const result = await project.ok("metadata read raw/video --with-sample-history --include-soft-deleted -f jsonl");
-    return rowsOf(result).map(({ id, metaxy_deleted_at }) => (metaxy_deleted_at ? `-${id}` : id)).sort();
+    return rowsOf(result)
+      .map(({ id, metaxy_deleted_at }) => (metaxy_deleted_at ? `-${id}` : id))
+      .sort();
   };
 
   test("a dry run, an empty filter and an unconfirmed removal of everything change nothing", async () => {
@@ -173,10 +210,16 @@ describe("delete", () => {
     const dry = await project.ok("metadata delete --all-features --hard --dry-run --yes");
     expect(dry.stdout).toBe("raw/video: would remove 6 rows for good.\ntranscript: would remove 3 rows for good.\n");
     const unconfirmed = await project.run("metadata delete raw/video --hard");
-    expect([unconfirmed.code, unconfirmed.stderr]).toEqual([1, expect.stringMatching(/will remove 6 rows.*Pass --yes/s)]);
+    expect([unconfirmed.code, unconfirmed.stderr]).toEqual([
+      1,
+      expect.stringMatching(/will remove 6 rows.*Pass --yes/s),
+    ]);
     expect((await project.run(["metadata", "delete", "raw/video", "--hard", "--filter", ""])).code).toBe(1);
     const declined = await project.run("metadata delete raw/video", { columns: 200, input: "n\n" });
-    expect([declined.code, declined.stderr]).toEqual([1, expect.stringMatching(/Mark 3 samples as deleted in .*\? \[y\/N\]/)]);
+    expect([declined.code, declined.stderr]).toEqual([
+      1,
+      expect.stringMatching(/Mark 3 samples as deleted in .*\? \[y\/N\]/),
+    ]);
     expect(await stored(project)).toEqual(["-v3", "v1", "v2", "v2", "v3", "v4"]);
   });
 
@@ -184,8 +227,11 @@ describe("delete", () => {
     const project = copy();
     const soft = await project.run(["metadata", "delete", "transcript", "raw/video", "--filter", "seconds = 10"]);
     expect([soft.code, soft.stdout]).toEqual([1, "raw/video: marked 1 sample as deleted.\n"]);
-    expect(soft.stderr).toContain('error: transcript: The feature "transcript" has no column "seconds".');
-    const hard = await project.ok(["metadata", "delete", "raw/video", "--hard", "--filter", "id = 'v2'"], { columns: 80, input: "y\n" });
+    expect(soft.stderr).toMatch(/^error: transcript: .* has no column "seconds"/);
+    const hard = await project.ok(["metadata", "delete", "raw/video", "--hard", "--filter", "id = 'v2'"], {
+      columns: 80,
+      input: "y\n",
+    });
     expect(hard.stdout).toBe("raw/video: removed 2 rows for good.\n");
     expect(await stored(project)).toEqual(["-v1", "-v3", "v1", "v3", "v4"]);
   });

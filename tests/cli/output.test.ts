@@ -100,7 +100,12 @@ describe("CSV", () => {
       fc.property(fc.array(anyText, { minLength: 2 }), (texts) => {
         expect(parse(csvLine(texts, true))).toEqual([texts]);
         for (const delimiter of [",", ";", "\t"]) {
-          const cells = parse(csvLine(texts, false), { delimiter, relax_quotes: true, relax_column_count: true, skip_records_with_error: true });
+          const cells = parse(csvLine(texts, false), {
+            delimiter,
+            relax_quotes: true,
+            relax_column_count: true,
+            skip_records_with_error: true,
+          });
           for (const cell of cells.flat()) expect(cell).not.toMatch(/^ *[=+\-@]/);
         }
       }),

@@ -32,7 +32,9 @@ describe("reading the command line", () => {
   });
 
   test("global options go anywhere, and the last form of a switch wins", () => {
-    const { input, globals } = read("metaxy --workload a --sync metadata --debug status x --workload b --no-sync -v --no-verbose");
+    const { input, globals } = read(
+      "metaxy --workload a --sync metadata --debug status x --workload b --no-sync -v --no-verbose",
+    );
     expect(globals).toMatchObject({ workload: "b", sync: false, debug: true, locked: undefined });
     expect(input).toMatchObject({ features: ["x"], verbose: false, allowFallbackStores: true });
   });
@@ -86,7 +88,7 @@ describe("the binary", () => {
     const { stderr } = await project.ok("--help", { env: { NODE_OPTIONS: "--require ./register.cjs" } });
     const loaded = [...new Set(stderr.split("\n").filter((url) => url.startsWith("file:")))];
     const light =
-      /\/commander\/|register\.cjs$|\/dist\/(src\/model\/(errors|timestamp|copies)|cli\/(commands\/[\w-]+|main|catalog|program|command|command-error|parameters|shared-parameters|output\/text))\.js$/;
+      /\/commander\/|register\.cjs$|\/dist\/(src\/model\/(errors|timestamp|copies)|cli\/(commands\/[\w-]+|main|own-package|catalog|program|command|command-error|parameters|shared-parameters|output\/text))\.js$/;
     expect(loaded.length).toBeGreaterThan(catalog.length);
     expect(loaded.filter((url) => !light.test(url))).toEqual([]);
   });
@@ -97,9 +99,16 @@ describe("the binary", () => {
   });
 
   test("a misspelt command or option exits with 1 and suggests the right one", async () => {
-    expect(await metaxy("metadata staus")).toMatchObject({ code: 1, stdout: "", stderr: expect.stringContaining("status?") });
+    expect(await metaxy("metadata staus")).toMatchObject({
+      code: 1,
+      stdout: "",
+      stderr: expect.stringContaining("status?"),
+    });
     const { code, stderr } = await metaxy("history --limt\x1b");
-    expect([code, stderr]).toEqual([1, "error: unknown option '--limt\\u001b'\n(Did you mean --limit?)\nSee metaxy history --help.\n"]);
+    expect([code, stderr]).toEqual([
+      1,
+      "error: unknown option '--limt\\u001b'\n(Did you mean --limit?)\nSee metaxy history --help.\n",
+    ]);
   });
 });
 

@@ -5,17 +5,31 @@ import { cliProject, metaxyOk, REPOSITORY } from "../support/cli.js";
 import { CONFIG, FEATURES, FILES } from "./videos.js";
 
 const hash = expect.stringMatching(/^[\da-f]{16}$/);
-const TEXT_FIELD = { key: "text", code_version: "1", version: hash, deps: [{ feature: "raw/video", fields: ["audio"] }] };
+const TEXT_FIELD = {
+  key: "text",
+  code_version: "1",
+  version: hash,
+  deps: [{ feature: "raw/video", fields: ["audio"] }],
+};
 const BUMPED = { "features.js": FEATURES.replace('codeVersion: "1"', 'codeVersion: "2"') };
 
 describe("looking at a project", () => {
   test("list and describe give Python's JSON, whatever the feature files log or leave running", async () => {
-    const project = cliProject({ ...FILES, "features.js": `${FEATURES}console.log("hello"); setInterval(() => {}, 1000);` });
+    const project = cliProject({
+      ...FILES,
+      "features.js": `${FEATURES}console.log("hello"); setInterval(() => {}, 1000);`,
+    });
     const listed = await project.ok("list features -v -f json");
     const common = { key: "transcript", version: hash, project: "videos", is_external: false, fields: [TEXT_FIELD] };
     const source = expect.stringContaining("Transcript");
     expect([listed.json().feature_count, listed.stderr]).toEqual([3, "hello\n"]);
-    expect(listed.json().features[1]).toEqual({ ...common, source, is_root: false, field_count: 1, deps: ["raw/video"] });
+    expect(listed.json().features[1]).toEqual({
+      ...common,
+      source,
+      is_root: false,
+      field_count: 1,
+      deps: ["raw/video"],
+    });
     expect((await project.ok("describe feature transcript -f json")).json()).toEqual({
       ...common,
       source,
@@ -35,18 +49,32 @@ describe("looking at a project", () => {
     const described = (await project.ok("describe features --all-features")).stdout;
     expect(described).toMatch(/^Depends on +raw\/video \(identity; only id, title\)$/m);
     expect(described).toMatch(/^text +1 +[\da-f]{16} +raw\/video \(audio\)$/m);
-    expect((await project.ok("describe graph")).stdout).toMatch(/Features +3\nDepth +3\nRoots +raw\/video\nLeaves +summary\n$/);
+    expect((await project.ok("describe graph")).stdout).toMatch(
+      /Features +3\nDepth +3\nRoots +raw\/video\nLeaves +summary\n$/,
+    );
   });
 
   test("config print and list stores mask secrets, and run none of the project's code", async () => {
-    const remote = '[stores.a]\ntype = "clickhouse"\nconfig = { connection_string = "clickhouse://me:hunter2@127.0.0.1/db" }\n';
-    const project = cliProject({ "metaxy.toml": CONFIG + remote, "features.js": "throw new Error()", ".env": "METAXY_STORE=spare" });
-    const [toml, json, stores] = await Promise.all(["config print", "config print -f json", "list stores -f json"].map((it) => project.ok(it)));
-    for (const config of [parse(toml.stdout), json.json()]) expect(config).toMatchObject({ project: "videos", store: "spare" });
+    const remote =
+      '[stores.a]\ntype = "clickhouse"\nconfig = { connection_string = "clickhouse://me:hunter2@127.0.0.1/db" }\n';
+    const project = cliProject({
+      "metaxy.toml": CONFIG + remote,
+      "features.js": "throw new Error()",
+      ".env": "METAXY_STORE=spare",
+    });
+    const [toml, json, stores] = await Promise.all(
+      ["config print", "config print -f json", "list stores -f json"].map((it) => project.ok(it)),
+    );
+    for (const config of [parse(toml.stdout), json.json()])
+      expect(config).toMatchObject({ project: "videos", store: "spare" });
     expect(stores.json()).toMatchObject({
       default_store: "spare",
       store_count: 3,
-      stores: [{ name: "spare", is_default: true, fallbacks: ["dev"] }, { name: "a", info: expect.stringContaining("127.0.0.1") }, { name: "dev" }],
+      stores: [
+        { name: "spare", is_default: true, fallbacks: ["dev"] },
+        { name: "a", info: expect.stringContaining("127.0.0.1") },
+        { name: "dev" },
+      ],
     });
     expect(toml.stdout + json.stdout + stores.stdout).not.toContain("hunter2");
   });
@@ -76,7 +104,9 @@ test("pushed versions can be listed, drawn and compared with the code", async ()
     old_version: hash,
     new_version: hash,
     dependencies: ["raw/video"],
-    field_changes: [{ field_key: "text", old_version: hash, new_version: hash, is_added: false, is_removed: false, is_changed: true }],
+    field_changes: [
+      { field_key: "text", old_version: hash, new_version: hash, is_added: false, is_removed: false, is_changed: true },
+    ],
   });
   expect(edges).toEqual([
     { from: "raw/video", to: "transcript" },
@@ -84,9 +114,13 @@ test("pushed versions can be listed, drawn and compared with the code", async ()
   ]);
 
   const second = (await project.ok("push")).stdout.trim();
-  expect((await project.ok("history")).stdout).toMatch(new RegExp(`\n${second} +videos .* 3\n${first} +videos .* 3 +commit=abc\n$`));
+  expect((await project.ok("history")).stdout).toMatch(
+    new RegExp(`\n${second} +videos .* 3\n${first} +videos .* 3 +commit=abc\n$`),
+  );
   await project.ok(`graph render --snapshot ${first} -f graphviz --verbose -o old.dot`);
-  expect(readFileSync(project.path("old.dot"), "utf8")).toMatch(new RegExp(`videos \\(${first}\\).*text \\(\\w+, code 1\\)`, "s"));
+  expect(readFileSync(project.path("old.dot"), "utf8")).toMatch(
+    new RegExp(`videos \\(${first}\\).*text \\(\\w+, code 1\\)`, "s"),
+  );
   const unknown = await project.run("graph-diff render 0123 -f json");
   expect([unknown.code, unknown.json().error]).toEqual([1, "SNAPSHOT_ERROR"]);
   expect(await project.run("push --all-projects")).toMatchObject({ code: 1, stdout: "" });
@@ -96,12 +130,19 @@ test("a second project locks the first one's features, and an outdated lock is c
   const upstream = cliProject(FILES);
   await upstream.ok("push");
   const downstream = cliProject({
-    "metaxy.toml": CONFIG.replace('"videos"', '"search"').replace('".metaxy"', JSON.stringify(upstream.path(".metaxy"))),
+    "metaxy.toml": CONFIG.replace('"videos"', '"search"').replace(
+      '".metaxy"',
+      JSON.stringify(upstream.path(".metaxy")),
+    ),
     "features.js": `import { BaseFeature } from "metaxy-ts";
       export class Index extends BaseFeature({ key: "index", idColumns: ["id"], deps: ["transcript"] }) {}`,
   });
   expect((await downstream.ok("lock")).stdout).toMatch(/^\+ raw\/video +\w+\n\+ transcript +\w+\n$/);
-  const keys = async (flags: string) => (await downstream.ok(`list features -f json ${flags}`)).json().features.map(({ key }) => key).sort();
+  const keys = async (flags: string) =>
+    (await downstream.ok(`list features -f json ${flags}`))
+      .json()
+      .features.map(({ key }) => key)
+      .sort();
   expect(await Promise.all(["--locked", "--project videos", "--all-projects"].map(keys))).toEqual([
     ["index"],
     ["raw/video", "transcript"],

@@ -33,7 +33,7 @@ function asTerminal(columns: number) {
 
 /** This process's environment, without what would change the command's settings or output. */
 export function cleanEnvironment() {
-  const own = /^(METAXY_|FORCE_COLOR$|NO_COLOR$|COLUMNS$|TERM$|NODE_OPTIONS$)/i;
+  const own = /^(METAXY_|FORCE_COLOR$|NO_COLOR$|COLUMNS$|TERM$|NODE_OPTIONS$|NODE_EXTRA_CA_CERTS$)/i;
   return Object.fromEntries(Object.entries(process.env).filter(([name]) => !own.test(name)));
 }
 

@@ -1,5 +1,6 @@
 /** The one place that names the backends. */
 import { z } from "zod";
+import { type ClickHouseStoreOptions, clickhouseShape } from "../integrations/clickhouse/options.js";
 import { type DuckDBStoreOptions, duckdbShape } from "../integrations/duckdb/options.js";
 import type { SqlDriver } from "../integrations/sql-store/driver.js";
 import { sqlStoreShape } from "../integrations/sql-store/options.js";
@@ -72,7 +73,7 @@ export interface NativeStoreOptions extends CommonStoreOptions {
 }
 
 /** What `openStore` takes. */
-export type StoreOptions = NativeStoreOptions | DuckDBStoreOptions;
+export type StoreOptions = NativeStoreOptions | DuckDBStoreOptions | ClickHouseStoreOptions;
 
 const commonShape = {
   graph: z
@@ -122,8 +123,9 @@ const nativeForm = options({
 
 const sqlShape = { ...commonShape, ...sqlStoreShape };
 const duckdbForm = options({ type: z.literal("duckdb"), ...duckdbShape, ...sqlShape });
+const clickhouseForm = options({ type: z.literal("clickhouse"), ...clickhouseShape, ...sqlShape });
 
-const FORMS = [nativeForm, duckdbForm] as const;
+const FORMS = [nativeForm, duckdbForm, clickhouseForm] as const;
 const TYPES = FORMS.map(({ shape }) => shape.type.value);
 const anyForm = z.discriminatedUnion("type", FORMS, `Expected one of ${showAll(TYPES)}.`);
 type SqlSettings = Exclude<z.output<typeof anyForm>, { type: "native" }>;
@@ -137,6 +139,8 @@ async function openDriver(settings: SqlSettings): Promise<SqlDriver> {
   switch (settings.type) {
     case "duckdb":
       return (await import("../integrations/duckdb/driver.js")).openDuckDBDriver(settings);
+    case "clickhouse":
+      return (await import("../integrations/clickhouse/driver.js")).openClickHouseDriver(settings);
   }
 }
 

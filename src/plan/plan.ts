@@ -212,3 +212,12 @@ export function inputsOf(plan: Plan): readonly Plan[] {
   if (plan.kind === "query") return plan.tables.map(([, table]) => table);
   return "input" in plan ? [plan.input] : [];
 }
+
+/** The plan with other inputs, which are given in the order of `inputsOf`. */
+export function withInputs(plan: Plan, inputs: readonly Plan[]): Plan {
+  const at = (position: number): Plan => present(inputs[position]);
+  if (plan.kind === "join") return { ...plan, left: at(0), right: at(1) };
+  if (plan.kind === "union") return { ...plan, inputs };
+  if (plan.kind === "query") return { ...plan, tables: plan.tables.map(([name], position) => [name, at(position)]) };
+  return "input" in plan ? { ...plan, input: at(0) } : plan;
+}

@@ -31,10 +31,11 @@ class Compiler {
         return `SELECT ${columns} FROM ${dialect.table(plan.path)}`;
       }
       case "files": {
+        const parquet = present(dialect.parquet);
         const columns = this.#aliased(plan, ({ name }) =>
-          name === plan.rowNumber ? dialect.fileRowNumber : dialect.quote(name),
+          name === plan.rowNumber ? parquet.rowNumber : dialect.quote(name),
         );
-        return `SELECT ${columns} FROM ${dialect.parquetFiles(plan.paths, (path) => this.#value(path, TEXT))}`;
+        return `SELECT ${columns} FROM ${parquet.files(plan.paths, (path) => this.#value(path, TEXT))}`;
       }
       case "query":
         return this.#query(plan);

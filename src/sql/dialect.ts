@@ -32,8 +32,11 @@ export interface Dialect {
   inList(operand: string, list: string): string;
   /** A list of up to this many values has a parameter for each. */
   readonly mostSpeltValues: number;
-  /** A table of Parquet files. `bind` turns text into a placeholder. */
-  parquetFiles(paths: readonly string[], bind: (text: string) => string): string;
-  /** The number of a row within its Parquet file. */
-  readonly fileRowNumber: string;
+  /** Only for a database that can read this machine's files. */
+  readonly parquet?: {
+    /** A table of files. `bind` turns text into a placeholder. */
+    files(paths: readonly string[], bind: (text: string) => string): string;
+    /** The number of a row within its file. */
+    readonly rowNumber: string;
+  };
 }

@@ -120,7 +120,8 @@ export const duckdbDialect: Dialect = {
   },
   joinOrdered: (value, order) => `string_agg(${value}, '|' ORDER BY ${order.join(", ")})`,
   inList: (operand, list) => `(${operand} IN (SELECT unnest(${list})))`,
-  parquetFiles: (paths, bind) =>
-    `read_parquet([${paths.map(literalPath).map(bind).join(", ")}], hive_partitioning = false)`,
-  fileRowNumber: "file_row_number",
+  parquet: {
+    files: (paths, bind) => `read_parquet([${paths.map(literalPath).map(bind).join(", ")}], hive_partitioning = false)`,
+    rowNumber: "file_row_number",
+  },
 };

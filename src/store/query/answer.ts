@@ -14,7 +14,7 @@ import { PartStates } from "./part-states.js";
 import { ResultSlot } from "./result-cache.js";
 import { castTo } from "./result-types.js";
 import { stateShapeOf } from "./state-shape.js";
-import { type QueryPlan, queryPlan } from "./statement.js";
+import { type QueryPlan, queryPlan, type Tables } from "./statement.js";
 import { loadSystemTable, type SystemTable } from "./system-table.js";
 
 export type QueryTable =
@@ -63,6 +63,11 @@ function shapeOf({ checked, tables, columns }: BoundQuery): unknown {
 
 const partsOf = (table: FeatureTable): readonly PartInfo[] | undefined =>
   table.snapshot.parts?.(table.shape.name, present(table.version), table.shape.keys);
+
+/** The query as it was written, over these rows of its tables. */
+export function planOver({ checked: { text, tree, values }, columns }: BoundQuery, tables: Tables): QueryPlan {
+  return { ...queryPlan(castTo(text, columns), values, tables, columns), syntax: { tree, values } };
+}
 
 export class Answerer {
   /** What each cache did, for `explain`. */
@@ -130,7 +135,7 @@ export class Answerer {
   }
 
   async #plan(query: BoundQuery): Promise<QueryPlan> {
-    const { checked, columns } = query;
+    const { checked } = query;
     const fromStates = await this.#fromStates(query);
     if (typeof fromStates !== "string") return fromStates;
     // A view says for itself what the cache did.
@@ -140,8 +145,7 @@ export class Answerer {
     for (const [position, table] of query.tables.entries()) {
       tables.push([present(checked.tables[position]).alias, await this.#rowsOf(table, runner)]);
     }
-    const { text, tree, values } = checked;
-    return { ...queryPlan(castTo(text, columns), values, tables, columns), syntax: { tree, values } };
+    return planOver(query, tables);
   }
 
   async #rowsOf(source: QueryTable, runner: Snapshot): Promise<Plan> {

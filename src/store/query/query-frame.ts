@@ -46,7 +46,14 @@ export function queryFrame(
     store.requireOpen();
     const signal = eitherOf(call.signal, settings.signal);
     const { workload = settings.workload, onProgress = settings.onProgress } = call;
-    const operation = await Operation.begin(store, { ...about, signal, workload, onProgress, asOf: settings.asOf });
+    const operation = await Operation.begin(store, {
+      ...about,
+      tables: [],
+      signal,
+      workload,
+      onProgress,
+      asOf: settings.asOf,
+    });
     try {
       const query = await bind(operation);
       const condition = bindFilters(filters, query.columns, "The result");

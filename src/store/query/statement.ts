@@ -26,6 +26,9 @@ export const isSqlText = (value: unknown): value is SqlText => typeof value === 
 /** For people: a `?` for each value. */
 export const displayed = (text: string): string => text.replace(MARKED, "?");
 
+/** The place among a query's values of the parameter that has this name in its tree. */
+export const parameterPosition = (identifier: string): number => Number(identifier.slice(MARK.length));
+
 export class Parameters {
   readonly values: Expr[] = [];
   readonly #positions = new Map<string, number>();

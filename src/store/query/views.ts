@@ -2,14 +2,17 @@
 import { z } from "zod";
 import { check, options } from "../../model/arguments.js";
 import { TEXT } from "../../model/data-type.js";
-import { MetaxyError } from "../../model/errors.js";
+import { hasCode, MetaxyError, messageOf } from "../../model/errors.js";
 import type { Row } from "../../model/feature-types.js";
 import { type FeatureRef, tableName } from "../../model/keys.js";
 import { show, suggest } from "../../model/text.js";
+import type { DatabaseViews } from "../backend.js";
 import type { StoreContext } from "../context.js";
 import { Operation } from "../operation.js";
 import { type Aggregation, AggregationQuery, aggregationShape } from "./aggregate.js";
-import { pinFeature } from "./query-frame.js";
+import { planOver } from "./answer.js";
+import { tableAlias } from "./guard.js";
+import { type PinnedFeature, pinFeature } from "./query-frame.js";
 import { type SystemTable, systemTable } from "./system-table.js";
 
 /** What `defineView` takes. */
@@ -22,6 +25,8 @@ export interface ViewDefinition<F extends FeatureRef = FeatureRef> extends Aggre
 export interface View {
   readonly feature: string;
   readonly query: AggregationQuery;
+  /** Set until a database that keeps views has it. That takes the feature's table, which its first write creates. */
+  unpublished?: PinnedFeature | undefined;
 }
 
 const viewForm = options({
@@ -29,6 +34,42 @@ const viewForm = options({
   from: z.custom<FeatureRef>((from) => from !== undefined, "Name the feature to aggregate."),
   ...aggregationShape,
 });
+
+const viewsOf = ({ backend, settings }: StoreContext): DatabaseViews | undefined =>
+  settings.mode === "w" ? backend.views : undefined;
+
+async function publish(store: StoreContext, name: string, view: View): Promise<void> {
+  const [views, pinned] = [viewsOf(store), view.unpublished];
+  if (!views || !pinned) return;
+  await Operation.run(store, { operation: "define_view", subject: name, tables: [] }, async (operation) => {
+    const { table } = await operation.locate(pinned.definition, pinned.version, false);
+    // An earlier definition must not go on answering under this name.
+    if (
+      !table.info ||
+      table.info.columns.some(({ name, type }) => type.kind === "null" && table.shape.keys.includes(name))
+    )
+      return views.drop(name);
+    const bound = await view.query.bind(table);
+    const [source] = bound.tables;
+    const rows = table.rows(source?.kind === "feature" ? { condition: source.condition } : {});
+    await views.define(name, planOver(bound, [[tableAlias(0), rows]])).catch((error: unknown) => {
+      if (!hasCode(error, "UNSUPPORTED_OPERATION")) throw error;
+      process.emitWarning(error.message, "MetaxyWarning");
+      return views.drop(name);
+    });
+    view.unpublished = undefined;
+  });
+}
+
+/** For after a write to these features, which has succeeded whatever happens here. */
+export async function publishViews(store: StoreContext, features: readonly string[]): Promise<void> {
+  for (const [name, view] of store.views) {
+    if (!features.includes(view.feature)) continue;
+    await publish(store, name, view).catch((error: unknown) =>
+      process.emitWarning(`The view ${show(name)} is not in the database yet. ${messageOf(error)}`, "MetaxyWarning"),
+    );
+  }
+}
 
 export async function defineView(store: StoreContext, given: unknown): Promise<void> {
   const { name, from, ...aggregation } = check(viewForm, given, "definition of the view");
@@ -44,17 +85,22 @@ export async function defineView(store: StoreContext, given: unknown): Promise<v
     );
   }
   const query = new AggregationQuery(definition.key, aggregation);
-  await Operation.run(store, { operation: "define_view", subject: name }, async (operation) => {
+  await Operation.run(store, { operation: "define_view", subject: name, tables: [] }, async (operation) => {
     const { table } = await operation.locate(definition, version);
     // Until the first write, columns that are not declared are unknown.
     await (table.hasRows ? query.bind(table) : query.check(table));
   });
-  store.views.set(name, { feature: definition.key, query });
+  const view = { feature: definition.key, query, unpublished: { definition, version } };
+  await publish(store, name, view);
+  store.views.set(name, view);
 }
 
-export function dropView({ views }: StoreContext, name: string): void {
-  if (views.delete(check(z.string(), name, "name of the view"))) return;
-  throw new MetaxyError("INVALID_ARGUMENT", `There is no view ${show(name)}.${suggest(name, views.keys())}`);
+export async function dropView(store: StoreContext, name: string): Promise<void> {
+  const { views } = store;
+  if (!views.has(check(z.string(), name, "name of the view")))
+    throw new MetaxyError("INVALID_ARGUMENT", `There is no view ${show(name)}.${suggest(name, views.keys())}`);
+  await viewsOf(store)?.drop(name);
+  views.delete(name);
 }
 
 export const viewsTable = ({ views }: StoreContext): SystemTable =>

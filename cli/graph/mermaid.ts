@@ -9,7 +9,16 @@ import { PALETTE } from "./palette.js";
  */
 const MEANINGFUL = /[!-'*+:-@[-^`{-~]|(?<![A-Za-z0-9])[_.-]|[_.-](?![A-Za-z0-9])/g;
 
-const label = (text: string): string => escapeControls(text).replace(MEANINGFUL, (it) => `#${it.charCodeAt(0)};`);
+/** Its lexer finds `direction LR` even inside a label, and it marks entities with the other two characters. */
+const RESERVED = /(?<=direction)\s|[ﬂ¶]/g;
+/** It looks for `$$` and `\n` after it has decoded the entities, so an invisible word joiner goes between. */
+const PAIRS = /(?<=#36;)(?=#36;)|(?<=#92;)(?=n)/g;
+
+const entity = (character: string): string => `#${character.charCodeAt(0)};`;
+
+function label(text: string): string {
+  return escapeControls(text).replace(MEANINGFUL, entity).replace(RESERVED, entity).replace(PAIRS, entity("\u2060"));
+}
 
 /** A YAML string, in which nothing looks like a directive, an entity or a tag before it is parsed. */
 const yamlText = (text: string): string => `"${escapeControls(text).replace(/["\\%#<>&]/g, unicodeEscape)}"`;

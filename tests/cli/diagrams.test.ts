@@ -80,7 +80,7 @@ test("versions are cut to --hash-length, and --verbose shows everything in full"
 });
 
 test("users' text stays text in Mermaid and Graphviz", () => {
-  const hostile = '"]; <b>&lt; `*_x_*` \\N %%{init}%% #35; $$a$$ fa:fa-x\n';
+  const hostile = '"]; <b>&lt; `*_x_*` \\N %%{init}%% #35; $$a$$ direction LR fa:fa-x\n';
   const given = {
     showCodeVersions: true,
     showProjectVersion: false,
@@ -95,9 +95,10 @@ test("users' text stays text in Mermaid and Graphviz", () => {
   expect(title).not.toMatch(/[%<#]/);
   const [, label] = node.match(/^ {2}n0\["<b>end<\/b><br\/>project p<br\/>• f \(code (.*)\)"\]:::plain$/);
   expect(label.replace(/#\d+;/g, "")).toMatch(/^[a-zA-Z\d -]*$/);
-  expect(label.replace(/#(\d+);/g, (_, code) => String.fromCharCode(code))).toBe(shown);
+  expect(label.replace(/#(\d+);/g, (_, code) => String.fromCharCode(code)).replaceAll("\u2060", "")).toBe(shown);
+  expect(label).not.toMatch(/#36;#36;|#92;n|direction /);
 
-  const escaped = String.raw`\"]; <b>&amp;lt; ${"`*_x_*`"} \\N %%{init}%% #35; $$a$$ fa:fa-x\\n`;
+  const escaped = String.raw`\"]; <b>&amp;lt; ${"`*_x_*`"} \\N %%{init}%% #35; $$a$$ direction LR fa:fa-x\\n`;
   expect(graphviz(diagram, "TB")).toContain(`[rankdir=TB, label="${escaped}", `);
   expect(graphviz(diagram, "TB")).toContain(String.raw`"end" [label="end\nproject p\n• f (code ${escaped})\l", `);
 });

@@ -64,11 +64,12 @@ export function numberAt(holder: object, key: string | number): string {
   return print(Reflect.get(holder, key), spellings.get(holder)?.get(String(key)));
 }
 
-/** The same JSON, in the same order, without spaces and without needless escapes. */
+/** Respells what Python's `json.dumps` wrote as Pydantic would: no spaces, no needless escapes, shorter exponents. */
 export function compactJson(text: string): string {
-  return text.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|\s+/g, (token) =>
-    token.startsWith('"') ? JSON.stringify(JSON.parse(token)) : "",
-  );
+  return text.replace(new RegExp(`${STRING_OR_NUMBER.source}|\\s+`, "g"), (token) => {
+    if (token.startsWith('"')) return JSON.stringify(JSON.parse(token));
+    return token.endsWith("e-05") ? String(Number(token)) : token.trim().replace("e-0", "e-");
+  });
 }
 
 /** A deep copy that keeps the spelling of numbers. */

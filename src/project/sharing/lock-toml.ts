@@ -50,7 +50,8 @@ function body(table: Table, name: string): string[] {
 
 function section(value: unknown, name: string): string[] {
   if (isTableList(value)) {
-    return value.flatMap((table, index) => [...(index > 0 ? [""] : []), `[[${name}]]`, ...body(table, name)]);
+    const followsKeys = (index: number): boolean => keysOf(value[index - 1] ?? {}).length > 0;
+    return value.flatMap((table, index) => [...(followsKeys(index) ? [""] : []), `[[${name}]]`, ...body(table, name)]);
   }
   const table = value as Table;
   const keys = keysOf(table);

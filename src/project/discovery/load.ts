@@ -1,7 +1,6 @@
 /** Imports the entrypoints, and tells each feature its project and its class path. */
 import { AsyncLocalStorage } from "node:async_hooks";
 import { realpathSync } from "node:fs";
-import { pathToFileURL } from "node:url";
 import { isPlainObject } from "../../model/arguments.js";
 import { sharedByCopies } from "../../model/copies.js";
 import { FeatureDefinition, isFeatureClass, type Origin, withUpstreamClasses } from "../../model/definition.js";
@@ -9,7 +8,7 @@ import { MetaxyError, messageOf } from "../../model/errors.js";
 import type { FeatureGraph } from "../../model/graph.js";
 import { isFile } from "../text-file.js";
 import type { Entrypoint } from "./entrypoints.js";
-import { enableTypeScriptFor } from "./typescript.js";
+import { importModule } from "./typescript.js";
 
 /** A value that an entrypoint exports. */
 export interface ExportedValue {
@@ -47,11 +46,10 @@ function exportsOf(namespace: Record<string, unknown>): (readonly [string, unkno
 }
 
 async function importInto(graph: FeatureGraph, { file, name }: Entrypoint, root: string): Promise<Loaded> {
-  await enableTypeScriptFor(file, root);
   const before = new Set(graph.definitions());
   const state = { name, done: false };
   try {
-    const namespace = await importing.run(state, () => graph.use(() => import(pathToFileURL(file).href)));
+    const namespace = await importing.run(state, () => graph.use(() => importModule(file, root)));
     return { exports: exportsOf(namespace), declared: graph.definitions().filter((it) => !before.has(it)) };
   } finally {
     state.done = true;

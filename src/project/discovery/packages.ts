@@ -32,6 +32,11 @@ export function manifestIn(folder: string): Table {
   }
 }
 
+/** The nearest folder at or above this one that has a package.json. */
+export function packageAround(folder: string): string | undefined {
+  return foldersUpFrom(folder).find((above) => isFile(join(above, "package.json")));
+}
+
 /** The real folder of a package, found as Node finds it. */
 export function findPackage(name: string, from: string): string | undefined {
   const folder = foldersUpFrom(from)
@@ -74,7 +79,7 @@ export function featurePackages(root: string, project: string | undefined): Feat
     return manifests.get(folder) ?? {};
   };
   const realRoot = realpathSync(root);
-  const own = foldersUpFrom(realRoot).find((folder) => isFile(join(folder, "package.json")));
+  const own = packageAround(realRoot);
   const dependenciesOf = (folder: string): string[] =>
     ["dependencies", "optionalDependencies", "peerDependencies", ...(folder === own ? ["devDependencies"] : [])]
       .flatMap((kind) => Object.keys(manifestOf(folder)[kind] ?? {}))

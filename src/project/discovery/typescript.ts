@@ -1,9 +1,12 @@
 /** Lets Node import TypeScript, in ESM and CommonJS projects, with the paths of the project's tsconfig.json. */
+import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
+import { pathToFileURL } from "node:url";
 import { sharedByCopies } from "../../model/copies.js";
 import { MetaxyError, messageOf } from "../../model/errors.js";
 import { foldersUpFrom } from "../folders.js";
 import { isFile } from "../text-file.js";
+import { manifestIn, packageAround } from "./packages.js";
 
 /** By tsconfig.json. The hooks stay for the life of the process, since a feature file may import more at any time. */
 const registered = sharedByCopies("loaders", () => new Map<string | undefined, Promise<void>>());
@@ -28,7 +31,7 @@ async function register(tsconfig: string | undefined): Promise<void> {
 }
 
 /** Does nothing for JavaScript that no tsconfig.json governs. */
-export async function enableTypeScriptFor(file: string, root: string): Promise<void> {
+async function enableTypeScriptFor(file: string, root: string): Promise<void> {
   const installed = /[\\/]node_modules[\\/]/.test(file);
   const tsconfig =
     process.env.TSX_TSCONFIG_PATH ??
@@ -38,4 +41,16 @@ export async function enableTypeScriptFor(file: string, root: string): Promise<v
   if (/\.[cm]?js$/.test(file) && (installed || !tsconfig)) return;
   if (!registered.has(tsconfig)) registered.set(tsconfig, register(tsconfig));
   await registered.get(tsconfig);
+}
+
+function isCommonJsTypeScript(file: string): boolean {
+  const folder = /\.tsx?$/.test(file) ? packageAround(dirname(file)) : undefined;
+  return folder ? manifestIn(folder).type !== "module" : file.endsWith(".cts");
+}
+
+/** Resolves to the module's namespace, in which the exports of CommonJS are the default. */
+export async function importModule(file: string, root: string): Promise<Record<string, unknown>> {
+  await enableTypeScriptFor(file, root);
+  // CommonJS that reaches Node through an import hook gets a `require` that cannot load ES modules.
+  return isCommonJsTypeScript(file) ? { default: createRequire(file)(file) } : import(pathToFileURL(file).href);
 }

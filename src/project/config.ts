@@ -83,7 +83,7 @@ export async function loadConfig(given: ConfigOptions = {}): Promise<ProjectConf
   const nearby = withDotenv(call.env ?? processEnvironment(), cwd, warn);
   const named = call.configFile ?? nearby.METAXY_CONFIG;
   const file = named
-    ? requireConfig(resolve(cwd, named), call.configFile ? "the caller" : "METAXY_CONFIG")
+    ? requireConfig(resolve(cwd, named), call.configFile ? undefined : "METAXY_CONFIG")
     : searchForConfig(cwd);
   const root = file ? dirname(file) : cwd;
   const env = root === cwd ? nearby : withDotenv(nearby, root, warn);

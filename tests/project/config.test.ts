@@ -290,7 +290,7 @@ test("no form of a config shows a secret", async () => {
   const here = folderWith({
     "metaxy.toml": `[stores.url]
 type = "clickhouse"
-config.connection_string = "clickhouse://ann:hush@1/#x@db.example:8123/meta?secure=1&password=hush2"
+config.connection_string = "clickhouse://ann:hush@1/#x@db.example:8123/meta?secure=1&password=x@hush2"
 [stores.params]
 type = "clickhouse"
 config.connection_params = { host = "db.example", port = 8123, user = "ann", password = "hush3", http_headers = { Authorization = "Bearer hush4" } }

@@ -104,6 +104,19 @@ describe("push", () => {
   });
 });
 
+test("a pushed graph whose upstreams are not in the store takes them from the lock file, if they fit", async () => {
+  const { down, pushUp } = team('sync = false\nstore = "own"\nstores.own = { type = "native", config.path = "own" }');
+  await pushUp("1");
+  await (await down()).lock({ store: "dev" });
+  const project = await down();
+  await using store = await project.openStore();
+  await project.push({ store });
+  expect((await pushedGraph(store, "latest")).featureVersion(leaf)).toBe(project.graph.featureVersion(leaf));
+  await pushUp("2");
+  await project.sync({ store: "dev" });
+  await expect(pushedGraph(store, "latest")).rejects.toMatchObject({ code: "NOT_PUSHED" });
+});
+
 describe("lock", () => {
   test("pins the deps and theirs, so that versions are known without a store", async () => {
     const { up, down, pushUp, path } = team();
@@ -239,6 +252,14 @@ describe("sync", () => {
     expect(project.graph.featureVersion(leaf)).toBe(version);
     await project.lock();
     expect(await (await down()).sync()).toEqual({ loaded: ["middle", "root"], mismatches: [], missing: [] });
+  });
+
+  test("a dep that was turned round upstream is no cycle", async () => {
+    const { down, init } = await outdated();
+    await (await init({ cwd: "up" }, [versioned("middle", "1"), versioned("root", "1", ["middle"])])).push();
+    const project = await down([spec("leaf", { deps: ["root"] })]);
+    await project.sync();
+    expect(project.graph.topologicalSort()).toEqual(["middle", "root", "leaf"]);
   });
 
   test("what is not pinned or not pushed passes, unless locked", async () => {

@@ -40,13 +40,13 @@ export function searchForConfig(cwd: string): string | undefined {
 }
 
 /** The config file that a user named, by its path or its folder. */
-export function requireConfig(path: string, namedBy: string): string {
+export function requireConfig(path: string, namedBy?: string): string {
   const stats = statOf(path);
   const file = stats?.isDirectory() ? configIn(path) : stats && path;
   if (file) return file;
   throw new MetaxyError(
     "INVALID_CONFIG",
-    `There is no config file at ${path}, which ${namedBy} names. Check the path.`,
+    `There is no config file at ${path}${namedBy ? `, which ${namedBy} names` : ""}. Check the path.`,
   );
 }
 

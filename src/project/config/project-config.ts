@@ -89,8 +89,11 @@ export class ProjectConfig {
       },
       new FeatureSelection({ all: false }),
     );
+    // In the environment, PWD is the working directory.
     for (const { name, value } of loaded.variables)
       if (value && isSecretName(name) && name !== "PWD") this.#secrets.add(value);
+    // Masking collects the secrets, so that each is also hidden where else it turns up.
+    this.toJSON();
   }
 
   /** @internal */
@@ -137,7 +140,6 @@ export class ProjectConfig {
 
   /** @internal Hides every secret of the config in a message. */
   withoutSecrets(text: string): string {
-    this.toJSON();
     return this.#secrets.maskKnown(text);
   }
 

@@ -1,4 +1,5 @@
 /** Hides passwords and keys: by the name that they stand under, and inside URLs, connection strings and SQL. */
+import { unescape as percentDecoded } from "node:querystring";
 import { isPlainObject } from "../../model/arguments.js";
 import { mapValues } from "../toml.js";
 
@@ -21,7 +22,7 @@ export class Secrets {
 
   /** Hides this value wherever it turns up later. */
   add(secret: string): string {
-    if (secret.length >= MIN_SOUGHT_LENGTH) this.#known.add(secret);
+    if (secret.length >= MIN_SOUGHT_LENGTH) this.#known.add(secret).add(percentDecoded(secret));
     return MASK;
   }
 
@@ -31,11 +32,12 @@ export class Secrets {
   }
 
   #maskText(text: string): string {
+    // Assignments first: the "@" of `?password=a@b` must not pass for the end of a URL's password.
     const masked = text
-      .replace(URL_PASSWORD, (_, start: string, password: string) => start + this.add(password))
       .replace(ASSIGNMENT, (whole, name: string, sign: string, value: string) =>
         isSecretName(name) ? name + sign + this.add(value) : whole,
-      );
+      )
+      .replace(URL_PASSWORD, (_, start: string, password: string) => start + this.add(password));
     return this.maskKnown(masked);
   }
 

@@ -41,7 +41,7 @@ export function refuseNestedInit(): void {
 function exportsOf(namespace: Record<string, unknown>): (readonly [string, unknown])[] {
   // A CommonJS module's exports arrive as its default.
   const bundled = isPlainObject(namespace.default) ? namespace.default : {};
-  const entries = Object.entries({ ...namespace, ...bundled });
+  const entries = Object.entries(bundled.__esModule ? bundled : { ...namespace, ...bundled });
   return entries.filter(([name]) => name !== "__esModule" && name !== "module.exports");
 }
 

@@ -1,7 +1,7 @@
 /** Lets Node import TypeScript, in ESM and CommonJS projects, with the paths of the project's tsconfig.json. */
-import { createRequire } from "node:module";
+import { createRequire, Module } from "node:module";
 import { dirname, join } from "node:path";
-import { pathToFileURL } from "node:url";
+import { fileURLToPath, pathToFileURL } from "node:url";
 import { sharedByCopies } from "../../model/copies.js";
 import { MetaxyError, messageOf } from "../../model/errors.js";
 import { foldersUpFrom } from "../folders.js";
@@ -11,8 +11,19 @@ import { manifestIn, packageAround } from "./packages.js";
 /** By tsconfig.json. The hooks stay for the life of the process, since a feature file may import more at any time. */
 const registered = sharedByCopies("loaders", () => new Map<string | undefined, Promise<void>>());
 
+/** Lets `require("metaxy-ts")` find the running copy. Else tsx compiles the whole package to CommonJS, for a second one. */
+async function offerToRequire(): Promise<void> {
+  const index = new URL("../../index.js", import.meta.url);
+  const filename = fileURLToPath(index);
+  const { cache } = createRequire(index);
+  // In a bundle, or run from source, that path is not the package's entry.
+  if (cache[filename] || !import.meta.url.endsWith("/dist/src/project/discovery/typescript.js")) return;
+  const exports = { ...(await import(index.href)) };
+  cache[filename] = Object.assign(new Module(filename), { filename, exports, loaded: true });
+}
+
 async function register(tsconfig: string | undefined): Promise<void> {
-  const [esm, commonJs] = await Promise.all([import("tsx/esm/api"), import("tsx/cjs/api")]);
+  const [esm, commonJs] = await Promise.all([import("tsx/esm/api"), import("tsx/cjs/api"), offerToRequire()]);
   const before = process.env.TSX_TSCONFIG_PATH;
   try {
     // The CommonJS hook takes its tsconfig.json only from this variable.

@@ -54,6 +54,13 @@ function versionIn(graph: FeatureGraph, key: string): string | undefined {
   }
 }
 
+function mismatchesBetween(before: FeatureGraph, after: FeatureGraph, keys: readonly string[]): VersionMismatch[] {
+  return keys.flatMap((key) => {
+    const [expected, stored] = [versionIn(before, key), versionIn(after, key)];
+    return expected && stored && expected !== stored ? { key, expected, stored } : [];
+  });
+}
+
 function describeMismatches(mismatches: readonly VersionMismatch[], store: StoreContext): string {
   const shown = mismatches
     .slice(0, SHOWN_MISMATCHES)
@@ -109,7 +116,15 @@ export class Externals {
       definition.project === this.config.project ? asExternal(definition) : definition,
     );
     const standIns = new Map(base.filter(({ key }) => !settled.has(key)).map((it) => [it.key, it]));
-    const mismatches = this.#compare(base, loaded, standIns);
+    const loadedKeys = new Set(loaded.map(({ key }) => key));
+    const length = this.graph.hashTruncationLength;
+    const before = graphOf([...loaded.filter(({ key }) => !standIns.has(key)), ...base], length);
+    const after = graphOf([...base.filter(({ key }) => !loadedKeys.has(key)), ...loaded], length);
+    const mismatches = mismatchesBetween(
+      before,
+      after,
+      [...loadedKeys].filter((key) => standIns.has(key)),
+    );
 
     const isFatal = ({ key }: VersionMismatch): boolean =>
       request.locked || (request.onVersionMismatch ?? standIns.get(key)?.onVersionMismatch) === "error";
@@ -122,26 +137,12 @@ export class Externals {
     if (mismatches.length > 0) warn(describeMismatches(mismatches, store));
     if (missing.length > 0) warn(unpushed);
 
-    for (const definition of loaded) {
+    // Deps first, so that a dep which was turned round never forms a cycle with its old self.
+    for (const definition of after.topologicalSort(loadedKeys).map((key) => after.get(key))) {
       this.graph.add(definition, { onConflict: "replace" });
       this.#synced.set(definition.key, { loaded: definition, standIn: standIns.get(definition.key) });
     }
-    return { loaded: loaded.map(({ key }) => key), mismatches, missing };
-  }
-
-  #compare(
-    base: readonly FeatureDefinition[],
-    loaded: readonly FeatureDefinition[],
-    standIns: ReadonlyMap<string, FeatureDefinition>,
-  ): VersionMismatch[] {
-    const length = this.graph.hashTruncationLength;
-    const unreplaced = base.filter(({ key }) => !loaded.some((it) => it.key === key));
-    const before = graphOf([...loaded.filter(({ key }) => !standIns.has(key)), ...base], length);
-    const after = graphOf([...unreplaced, ...loaded], length);
-    return loaded.flatMap(({ key }) => {
-      const [expected, stored] = [standIns.has(key) && versionIn(before, key), versionIn(after, key)];
-      return expected && stored && expected !== stored ? { key, expected, stored } : [];
-    });
+    return { loaded: [...loadedKeys], mismatches, missing };
   }
 
   /** A dep that nothing pins could change unnoticed. */

@@ -4,6 +4,7 @@ import { hasCode, MetaxyError, present } from "../../model/errors.js";
 import type { FeatureGraph } from "../../model/graph.js";
 import { type FeatureRef, keyOf } from "../../model/keys.js";
 import { show, suggest } from "../../model/text.js";
+import { postOrder } from "../../model/traversal.js";
 import type { StoreContext } from "../context.js";
 import type { PushedRow } from "../pushed-definitions.js";
 import {
@@ -74,6 +75,15 @@ export async function graphAt(
       if (hasVersionsOf(graph, [...own.values()])) return graph;
     }
   }
+  // They may have been locked from another store, and so be only in the graph of today.
+  const today = store.graph();
+  const upstreams = postOrder(depKeysOf(definitions), (key) =>
+    today.has(key) && !own.has(key) ? depKeysOf([today.get(key)]) : [],
+  )
+    .filter((key) => today.has(key) && !own.has(key))
+    .map((key) => asExternal(today.get(key)));
+  const withLocked = graphOf([...upstreams, ...definitions], length, project);
+  if (hasVersionsOf(withLocked, [...own.values()])) return withLocked;
   throw new MetaxyError(
     "NOT_PUSHED",
     `Version ${version} of ${show(project)} depends on features of other projects whose definitions of that time are not in ` +

@@ -34,8 +34,9 @@ export function definitionOf(row: PushedRow): FeatureDefinition {
   });
 }
 
-export function asExternal({ spec, project, featureSchema, featureClassPath }: FeatureDefinition): FeatureDefinition {
-  return FeatureDefinition.external({ spec, project, featureSchema, featureClassPath });
+export function asExternal(definition: FeatureDefinition): FeatureDefinition {
+  const { spec, project, featureSchema, featureClassPath, isExternal } = definition;
+  return isExternal ? definition : FeatureDefinition.external({ spec, project, featureSchema, featureClassPath });
 }
 
 export function depKeysOf(definitions: readonly FeatureDefinition[]): string[] {

@@ -3,6 +3,7 @@ import { cpus, totalmem } from "node:os";
 import { parseArgs } from "node:util";
 import { z } from "zod";
 import { run as aggregate } from "./aggregate.js";
+import { startUp } from "./cli.js";
 import { largeTable, smallWrites } from "./mergetree.js";
 import { objects, singlePuts } from "./objects.js";
 import { scheduling } from "./scheduling.js";
@@ -42,6 +43,7 @@ const SUITES: Record<string, () => Promise<void>> = {
   large: () => largeTable(largest),
   aggregate: () => aggregate(largest),
   scheduling,
+  cli: startUp,
   versus: () => versus({ sizes, graphs, peers, runs }),
 };
 

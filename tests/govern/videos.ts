@@ -81,7 +81,8 @@ export async function run(store: MetadataStore, features = KEYS.slice(1)) {
     const due = [...(await increment.new.toArray()), ...(await increment.stale.toArray())];
     await increment.close();
     const speakers = [...new Set(due.map((row) => row.speaker))];
-    const groups = feature === "voice" ? speakers.map((it) => due.filter((row) => row.speaker === it)) : due.map((it) => [it]);
+    const groups =
+      feature === "voice" ? speakers.map((it) => due.filter((row) => row.speaker === it)) : due.map((it) => [it]);
     const rows = groups.flatMap((inputs) => compute(feature, inputs));
     if (due.length > 0) await store.write(feature, rows, feature === "chunk" ? { replaceChildren: due } : {});
     computed[feature] = groups.length;

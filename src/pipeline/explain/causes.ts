@@ -182,6 +182,14 @@ async function whyUnexpected(inquiry: Inquiry, { question, key, state }: Subject
   return causes.length > 0 ? causes : orphan("input_missing", "Each dep has rows for it, but they do not join.");
 }
 
+async function whyAbsent(inquiry: Inquiry, subject: Subject): Promise<Cause[]> {
+  const upstream = subject.expected.length > 0 ? [] : await whyUnexpected(inquiry, subject);
+  const last = subject.history[0];
+  // Its own version has then changed by inheritance, and the upstream's causes tell that story.
+  const awaitsInput = last && !last.deleted && last.version !== subject.table.version && upstream.length > 0;
+  return awaitsInput ? upstream : [...(await whyNoRow(inquiry, subject)), ...upstream];
+}
+
 function failureOf({ question, key: id, failure = {} }: Subject): Cause {
   const [at, attempts] = [failure[UPDATED_AT], Number(failure[ATTEMPTS])];
   const time = at instanceof Date ? at : undefined;
@@ -204,9 +212,6 @@ export async function causesOf(inquiry: Inquiry, subject: Subject): Promise<Caus
     case "orphaned":
       return whyUnexpected(inquiry, subject);
     case "absent":
-      return [
-        ...(await whyNoRow(inquiry, subject)),
-        ...(subject.expected.length > 0 ? [] : await whyUnexpected(inquiry, subject)),
-      ];
+      return whyAbsent(inquiry, subject);
   }
 }

@@ -18,7 +18,7 @@ if (has("src")) {
   if (process.env.npm_command === "exec") {
     await import("./install-missing.js");
     await import("./refresh-dist.js");
-    if (!has("dist/integrations/ui/page")) run("npm run compile:page --if-present");
+    if (!has("dist/integrations/ui/page")) run("npm run compile:page");
   } else {
     run("npm run compile");
   }

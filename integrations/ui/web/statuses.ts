@@ -1,0 +1,49 @@
+/** Features' statuses. Each costs the store a resolve, so they are fetched a few at a time and kept until a refresh. */
+import { useEffect, useSyncExternalStore } from "react";
+import type { Status } from "../protocol.js";
+import { queryOf } from "./address.js";
+import { ask, generation, type Outcome } from "./api.js";
+import { SharedValue, useShared } from "./shared-value.js";
+
+export type Standing = "loading" | "error" | "failing" | Status["state"];
+
+interface Known extends Outcome<Status> {
+  readonly generation: number;
+}
+
+const AT_ONCE = 2;
+const known = new SharedValue<ReadonlyMap<string, Known>>(new Map());
+
+async function drain(queue: string[], generation: number, signal: AbortSignal): Promise<void> {
+  for (let key = queue.shift(); key !== undefined; key = queue.shift()) {
+    if (known.value.get(key)?.generation === generation) continue;
+    const outcome = await ask("status", queryOf({ feature: key }), signal);
+    if (signal.aborted) return;
+    known.value = new Map(known.value).set(key, { ...outcome, generation });
+  }
+}
+
+/** Fetches these features' statuses, in order, for as long as the component is shown. */
+export function useFetchedStatuses(keys: readonly string[]): void {
+  const current = useShared(generation);
+  const listed = keys.join(" ");
+  useEffect(() => {
+    const controller = new AbortController();
+    const queue = listed.split(" ").filter(Boolean);
+    for (let worker = 0; worker < AT_ONCE; worker++) void drain(queue, current, controller.signal);
+    return () => controller.abort();
+  }, [listed, current]);
+}
+
+export function useStatus(key: string): Outcome<Status> | undefined {
+  return useSyncExternalStore(known.subscribe, () => known.value.get(key));
+}
+
+export function useAllStatuses(): ReadonlyMap<string, Known> {
+  return useShared(known);
+}
+
+export function standingOf(outcome: Outcome<Status> | undefined): Standing {
+  if (!outcome?.answer) return outcome ? "error" : "loading";
+  return outcome.answer.failed > 0 ? "failing" : outcome.answer.state;
+}

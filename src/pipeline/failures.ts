@@ -101,10 +101,11 @@ export function readFailures(
   const given = check(failuresForm, settings, "options of readFailures");
   const definition = context.graph().get(feature);
   const owner = `The list of failures of ${show(definition.key)}`;
+  const request = { operation: "read_failures", subject: definition.key, tables: [definition.spec.tableName] };
   return new Frame(
     (filters, call) =>
       context.track(() =>
-        Operation.run(context, { ...call, operation: "read_failures", subject: definition.key }, async (operation) => {
+        Operation.run(context, { ...call, ...request }, async (operation) => {
           const standing = await standingFailures(operation, definition);
           const plan = filter(standing.plan, bindFilters(filters, standing.plan.columns, owner));
           return { plan, executor: embeddedExecutor(call.signal), release: standing.retain().release };

@@ -2,8 +2,10 @@
 import type { Frame } from "../frame/frame.js";
 import type { Column } from "../model/data-type.js";
 import { hasCode } from "../model/errors.js";
+import type { UntypedRow } from "../model/feature-types.js";
+import { show } from "../model/text.js";
 import type { State } from "../plan/compare.js";
-import { bindFilters, parseFilters } from "../plan/filter.js";
+import { bindFilters, type Filter, parseFilters } from "../plan/filter.js";
 import type { Plan } from "../plan/plan.js";
 import type { Increment } from "../store/increment.js";
 
@@ -20,7 +22,7 @@ export async function plansOf(increment: Increment<unknown, unknown>): Promise<O
 }
 
 /** One filter, several or none, as a list. */
-export const listOf = (filters: unknown): unknown[] => (filters === undefined ? [] : [filters].flat());
+export const listOf = (filters: unknown): Filter[] => (filters === undefined ? [] : ([filters].flat() as Filter[]));
 
 /** Whether the filters name no other columns than these. */
 export function fits(filters: unknown, columns: readonly Column[]): boolean {
@@ -31,4 +33,11 @@ export function fits(filters: unknown, columns: readonly Column[]): boolean {
     if (hasCode(error, "UNKNOWN_COLUMN")) return false;
     throw error;
   }
+}
+
+/** A sample's key on one line, as in `video_id="cats", frame=3`. */
+export function describeKey(key: UntypedRow): string {
+  return Object.entries(key)
+    .map(([name, value]) => `${name}=${show(value)}`)
+    .join(", ");
 }

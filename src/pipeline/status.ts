@@ -7,14 +7,16 @@ import type { FeatureDefinition } from "../model/definition.js";
 import { hasCode, MetaxyError } from "../model/errors.js";
 import type { UntypedRow } from "../model/feature-types.js";
 import type { FeatureRef } from "../model/keys.js";
-import { show } from "../model/text.js";
 import { bindFilters, type Filters, parseFilters } from "../plan/filter.js";
 import { grainOf } from "../plan/grain.js";
 import { distinct, filter, hasColumn, isEmpty, limit, match, type Plan, sort, union } from "../plan/plan.js";
+import type { SnapshotRequest } from "../store/backend.js";
 import type { MetadataStore, StoreMetadata } from "../store/metadata-store.js";
 import { Operation } from "../store/operation.js";
 import { standingFailures } from "./failures.js";
-import { fits, listOf, type Outstanding, plansOf } from "./outstanding.js";
+import { describeKey, fits, listOf, type Outstanding, plansOf } from "./outstanding.js";
+
+export { describeKey };
 
 /** What `featureStatus` takes. */
 export interface StatusOptions extends CallOptions {
@@ -72,13 +74,16 @@ type Settings = z.output<typeof statusForm>;
 
 const ownFilters = (settings: Settings): unknown[] => [settings.globalFilters, settings.targetFilters].flatMap(listOf);
 
+function requestFor({ spec }: FeatureDefinition, settings: Settings): SnapshotRequest {
+  return { ...callOptionsIn(settings), operation: "status", subject: spec.key, tables: [spec.tableName] };
+}
+
 function storedPart(
   { context }: MetadataStore,
   definition: FeatureDefinition,
   settings: Settings,
 ): Promise<Pick<FeatureStatus, "exists" | "storeRows">> {
-  const request = { ...callOptionsIn(settings), operation: "status", subject: definition.key };
-  return Operation.run(context, request, async (operation) => {
+  return Operation.run(context, requestFor(definition, settings), async (operation) => {
     const { table } = await operation.locate(
       definition,
       context.graph().featureVersion(definition),
@@ -109,8 +114,7 @@ function samplePart(
     rows && keys.every((name) => hasColumn(rows, name))
       ? rowsOf(engine, limit(sort(distinct(rows, keys), keys), settings.sampleKeys))
       : [];
-  const request = { ...callOptionsIn(settings), operation: "status", subject: definition.key };
-  return Operation.run(context, request, async (operation) => {
+  return Operation.run(context, requestFor(definition, settings), async (operation) => {
     const { plan } = await standingFailures(operation, definition);
     const failures = filtered(plan, keys, ownFilters(settings), outstanding);
     const failed = await countOf(engine, failures);
@@ -180,13 +184,6 @@ export async function featureStatus(
     if (!(error instanceof MetaxyError) || hasCode(error, "ABORTED", "CLOSED")) throw error;
     return { ...found, status: "error", needsUpdate: false, error };
   }
-}
-
-/** A sample's key on one line, as in `video_id="cats", frame=3`. */
-export function describeKey(key: UntypedRow): string {
-  return Object.entries(key)
-    .map(([name, value]) => `${name}=${show(value)}`)
-    .join(", ");
 }
 
 const SAMPLE_LABELS = { new: "Missing", stale: "Stale", orphaned: "Orphaned", failed: "Failed" };

@@ -3,6 +3,7 @@ import { type Column, INTEGER, TEXT } from "../model/data-type.js";
 import type { FeatureGraph } from "../model/graph.js";
 import { SYSTEM_TABLE_PREFIX } from "../model/keys.js";
 import type { FeatureSpec } from "../model/spec.js";
+import { systemColumns } from "../model/system-columns.js";
 import { grainOf } from "../plan/grain.js";
 import { doneShape, doneTableName, type TableShape } from "./feature-table.js";
 
@@ -45,3 +46,14 @@ export function sideShapes(graph: FeatureGraph, spec: FeatureSpec): SideShapes {
 export function sideTableNames(table: string): string[] {
   return [doneTableName(table), failedTableName(table), retiredTableName(table)];
 }
+
+/** The one table that all features share: the field versions of each feature version that `materialize` has written. */
+export const FIELD_VERSIONS: TableShape = {
+  name: `${SYSTEM_TABLE_PREFIX}field_versions`,
+  owner: "The table of field versions",
+  keys: ["feature_key", "field_key"],
+  columns: [
+    ...["feature_key", "field_key", "field_version"].map((name) => ({ name, type: TEXT })),
+    ...systemColumns(["default"]),
+  ],
+};

@@ -210,6 +210,7 @@ async function writeAll(
     ...callOptionsIn(settings),
     operation: "write",
     subject: given.map(({ definition }) => definition.key).join(", "),
+    tables: replaceChildren === undefined ? [] : given.map(({ definition }) => definition.spec.tableName),
   };
   return Operation.run(store, request, async (operation) => {
     const batches: Batch[] = [];

@@ -30,7 +30,8 @@ function folderWith(files: Record<string, string | Uint8Array>, folder = tempora
 
 /** The counts that are not zero, by feature. */
 function changes({ steps }: Report) {
-  const entries = steps.map(({ feature, unit: _, ...counts }) => {
+  const entries = steps.map(({ feature, new: fresh, stale, orphaned, removed, failed }) => {
+    const counts = { new: fresh, stale, orphaned, removed, failed };
     return [feature.replace("docs/", ""), Object.entries(counts).filter(([, count]) => count > 0)] as const;
   });
   return Object.fromEntries(

@@ -1,9 +1,7 @@
 import { execFile } from "node:child_process";
-import { existsSync } from "node:fs";
-import { readFile, writeFile } from "node:fs/promises";
-import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
+import { type PythonEnvironment, pythonEnvironment } from "../../scripts/python/environment.js";
 
 const run = promisify(execFile);
 const inBench = (path: string): string => fileURLToPath(new URL(`../${path}`, import.meta.url));
@@ -18,22 +16,9 @@ export function inNode<Answer>(script: string, job: unknown): Promise<Answer> {
   return answerOf(process.execPath, ["--import", "tsx", inBench(script)], job);
 }
 
-async function makeEnvironment(): Promise<string> {
-  const folder = inBench(".venv");
-  const python = join(folder, process.platform === "win32" ? "Scripts/python.exe" : "bin/python");
-  const [wanted, installed] = [inBench("requirements.txt"), join(folder, "requirements.txt")];
-  const requirements = await readFile(wanted, "utf8");
-  if (existsSync(installed) && (await readFile(installed, "utf8")) === requirements) return python;
-  console.error("Installing Python Metaxy into bench/.venv");
-  await run("python3", ["-m", "venv", folder]);
-  await run(python, ["-m", "pip", "install", "--quiet", "--requirement", wanted]);
-  await writeFile(installed, requirements);
-  return python;
-}
-
-let environment: Promise<string> | undefined;
+let environment: Promise<PythonEnvironment> | undefined;
 
 export async function inPython<Answer>(script: string, job: unknown): Promise<Answer> {
-  environment ??= makeEnvironment();
-  return answerOf(await environment, [inBench(script)], job);
+  environment ??= pythonEnvironment("metaxy");
+  return answerOf((await environment).program("python"), [inBench(script)], job);
 }

@@ -23,7 +23,9 @@ Job = dict[str, Any]
 def open_store(job: Job) -> mx.MetadataStore:
     if job["store"] == "delta":
         return DeltaMetadataStore(job["path"], hash_algorithm=HashAlgorithm.XXHASH64)
-    store = DuckDBMetadataStore(job["path"] + "/store.duckdb", hash_algorithm=HashAlgorithm.MD5, auto_create_tables=True)
+    store = DuckDBMetadataStore(
+        job["path"] + "/store.duckdb", hash_algorithm=HashAlgorithm.MD5, auto_create_tables=True
+    )
     # Otherwise it downloads an extension that md5 does not need.
     store.extensions.clear()
     return store

@@ -9,9 +9,10 @@ import { database } from "../../src/engine/database.js";
 import { MetaxyError, messageOf } from "../../src/model/errors.js";
 import { DuckDBCatalog } from "./catalog.js";
 import { literalText } from "./statements.js";
+import type { Usage } from "./usage.js";
 
 export const IN_MEMORY = ":memory:";
-type Mode = "r" | "w";
+type Mode = Usage["mode"];
 
 const attachments = new Map<string, Attachment>();
 let lastTurn: Promise<unknown> = Promise.resolve();
@@ -50,6 +51,13 @@ async function realPathOf(given: string, mode: Mode): Promise<string> {
   }
 }
 
+const stillRead = (path: string): MetaxyError =>
+  new MetaxyError(
+    "STORE_LOCKED",
+    `The DuckDB file ${path} is being read through a store that this process opened earlier. Finish that call or ` +
+      "loop first, or open the store that writes before the one that reads.",
+  );
+
 function explained(error: unknown, path: string): unknown {
   const cause = error instanceof MetaxyError ? error.cause : error;
   const detail = messageOf(cause);
@@ -63,10 +71,7 @@ function explained(error: unknown, path: string): unknown {
       { cause },
     );
   }
-  if (/file handle conflict|already attached/.test(detail)) {
-    const problem = `The DuckDB file ${path} is still being read through a store that this process opened earlier.`;
-    return new MetaxyError("STORE_LOCKED", `${problem} Finish or leave that loop, then open it again.`, { cause });
-  }
+  if (/file handle conflict|already attached/.test(detail)) return stillRead(path);
   if (/version number|newer version/.test(detail)) {
     const problem = `${path} was written by a DuckDB release whose files this one cannot read.`;
     return new MetaxyError("UNSUPPORTED_FORMAT", `${problem} Use the same release on both sides.`, { cause });
@@ -85,20 +90,26 @@ export class Attachment {
   readonly name = `store_${randomUUID().replaceAll("-", "")}`;
   readonly catalog = new DuckDBCatalog(this.name);
   #mode: Mode | undefined;
-  readonly #users = { r: 0, w: 0 };
+  readonly #users = new Set<Usage>();
 
   private constructor(readonly path: string) {}
 
-  /** Each call is matched by one of `leave`, with the same mode. */
-  static join(given: string, mode: Mode): Promise<Attachment> {
+  /** Each call is matched by one of `leave`. */
+  static join(given: string, usage: Usage): Promise<Attachment> {
+    const { mode } = usage;
     return inTurn(async () => {
       const path = given === IN_MEMORY ? given : await realPathOf(given, mode);
       const attachment = attachments.get(path) ?? new Attachment(path);
       if (attachment.#mode !== "w" && attachment.#mode !== mode) await attachment.#reattach(mode);
-      attachment.#users[mode]++;
+      attachment.#users.add(usage);
       if (path !== IN_MEMORY) attachments.set(path, attachment);
       return attachment;
     });
+  }
+
+  /** Resolves once the file is not between being attached for reading and for writing. */
+  async ready(): Promise<void> {
+    await lastTurn;
   }
 
   async #attach(mode: Mode): Promise<void> {
@@ -118,6 +129,7 @@ export class Attachment {
 
   /** If the file cannot be had for writing, those who were reading it keep it. */
   async #reattach(mode: Mode): Promise<void> {
+    if ([...this.#users].some(({ isBusy }) => isBusy)) throw stillRead(this.path);
     const earlier = this.#mode;
     await this.#detach();
     try {
@@ -128,10 +140,11 @@ export class Attachment {
     }
   }
 
-  leave(mode: Mode): Promise<void> {
+  async leave(usage: Usage): Promise<void> {
+    await usage.end();
     return inTurn(async () => {
-      this.#users[mode]--;
-      if (this.#users.r + this.#users.w > 0) return;
+      this.#users.delete(usage);
+      if (this.#users.size > 0) return;
       attachments.delete(this.path);
       await this.#detach();
     });

@@ -5,6 +5,7 @@ import type { SqlDriver } from "../sql-store/driver.js";
 import { Attachment } from "./attachment.js";
 import { DuckDBSession } from "./session.js";
 import { statementsOf } from "./statements.js";
+import { Usage } from "./usage.js";
 
 export async function openDuckDBDriver({
   database,
@@ -13,7 +14,8 @@ export async function openDuckDBDriver({
   readonly database: string;
   readonly mode: "r" | "w";
 }): Promise<SqlDriver> {
-  const attachment = await Attachment.join(database, mode);
+  const usage = new Usage(mode);
+  const attachment = await Attachment.join(database, usage);
   return {
     type: "duckdb",
     location: attachment.path,
@@ -25,8 +27,8 @@ export async function openDuckDBDriver({
         `Cannot run under the workload ${show(name)}: a DuckDB store has no workloads. Leave it out, or use a native store.`,
       );
     },
-    session: ({ signal }) => new DuckDBSession(attachment.catalog, signal),
+    session: ({ signal }) => new DuckDBSession(attachment, usage, signal),
     statements: (step) => statementsOf(step),
-    close: () => attachment.leave(mode),
+    close: () => attachment.leave(usage),
   };
 }

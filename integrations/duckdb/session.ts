@@ -1,6 +1,8 @@
 /** Runs one call's plans and changes. The tables are attached to the embedded engine, so every plan runs there whole. */
 import { type Database, database } from "../../src/engine/database.js";
 import { type Executor, embeddedExecutor, rowsOf } from "../../src/engine/executor.js";
+import { hashedStream } from "../../src/engine/hashed-stream.js";
+import type { Chunk } from "../../src/engine/vectors.js";
 import { type Column, findColumn, INTEGER, namesOf, TEXT } from "../../src/model/data-type.js";
 import { MetaxyError, present } from "../../src/model/errors.js";
 import {
@@ -13,13 +15,15 @@ import {
 } from "../../src/model/system-columns.js";
 import { show } from "../../src/model/text.js";
 import { lastPerKey } from "../../src/plan/last-per-key.js";
-import { column, hasColumn, type Plan, project } from "../../src/plan/plan.js";
+import { column, hasColumn, isEmpty, type Plan, project } from "../../src/plan/plan.js";
 import { compile } from "../../src/sql/compile.js";
 import { duckdbDialect, duckdbTypeName } from "../../src/sql/duckdb-dialect.js";
 import type { Deletion, SchemaStep, SqlSession, SqlTable, StoredColumn } from "../sql-store/driver.js";
 import { isVersionsMap } from "../sql-store/layout.js";
+import type { Attachment } from "./attachment.js";
 import type { DuckDBCatalog } from "./catalog.js";
 import { readValue, statementsOf, versionsMap } from "./statements.js";
+import type { Usage } from "./usage.js";
 
 const { quote } = duckdbDialect;
 const DOOMED = `${HELPER_PREFIX}doomed`;
@@ -40,26 +44,33 @@ function commitIn({ columns }: SqlTable): string {
 }
 
 export class DuckDBSession implements SqlSession {
-  readonly chunks: Executor["chunks"];
   readonly materialize: Executor["materialize"];
   readonly writeParquet: Executor["writeParquet"];
+  private readonly catalog: DuckDBCatalog;
   /** By table, the fields of the rows that the transaction has added. */
   readonly #fields = new Map<string, readonly string[]>();
   #altered = false;
 
   constructor(
-    private readonly catalog: DuckDBCatalog,
+    private readonly attachment: Attachment,
+    private readonly usage: Usage,
     private readonly signal: AbortSignal | undefined,
     private readonly engine: Database = database,
   ) {
-    ({
-      chunks: this.chunks,
-      materialize: this.materialize,
-      writeParquet: this.writeParquet,
-    } = embeddedExecutor(signal, engine));
+    ({ materialize: this.materialize, writeParquet: this.writeParquet } = embeddedExecutor(signal, engine));
+    this.catalog = attachment.catalog;
+    usage.enter(this);
   }
 
-  tables(): Promise<readonly SqlTable[]> {
+  async *chunks(plan: Plan): AsyncGenerator<Chunk> {
+    if (isEmpty(plan)) return;
+    yield* hashedStream(plan, (rest) =>
+      this.usage.watched(this.engine.stream(compile(rest, duckdbDialect), this.signal)),
+    );
+  }
+
+  async tables(): Promise<readonly SqlTable[]> {
+    await this.attachment.ready();
     return this.#altered ? this.catalog.readTables(this.engine) : this.catalog.tables(database);
   }
 
@@ -163,10 +174,11 @@ export class DuckDBSession implements SqlSession {
     let within: DuckDBSession | undefined;
     try {
       return await database.transaction((engine) => {
-        within = new DuckDBSession(this.catalog, this.signal, engine);
+        within = new DuckDBSession(this.attachment, this.usage, this.signal, engine);
         return work(within);
       });
     } finally {
+      within?.release();
       if (within) await within.#updateCatalog();
     }
   }
@@ -176,5 +188,7 @@ export class DuckDBSession implements SqlSession {
     for (const [table, names] of this.#fields) await this.catalog.noteFields(table, names);
   }
 
-  release(): void {}
+  release(): void {
+    this.usage.exit(this);
+  }
 }

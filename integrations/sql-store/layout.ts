@@ -1,6 +1,6 @@
 /** Python Metaxy's physical layout: a table per feature, with the user's columns and the system columns side by side. */
 import { isDeepStrictEqual } from "node:util";
-import { type Column, type DataType, findColumn, TEXT, TIMESTAMP, widen } from "../../src/model/data-type.js";
+import { type Column, type DataType, findColumn, namesOf, TEXT, TIMESTAMP, widen } from "../../src/model/data-type.js";
 import {
   DATA_VERSION_BY_FIELD,
   DELETED_AT,
@@ -8,6 +8,7 @@ import {
   POSITION,
   PROVENANCE_BY_FIELD,
   UPDATED_AT,
+  versionsType,
 } from "../../src/model/system-columns.js";
 import type { ColumnSpec, SchemaStep, SqlTable, StoredColumn, TableSpec } from "./driver.js";
 
@@ -17,6 +18,13 @@ export const VERSIONS_MAP: DataType = { kind: "map", item: TEXT };
 /** Whether the column is one of the two with a version per field, and is stored as a map. */
 export const isVersionsMap = ({ name, type }: Column): boolean =>
   BY_FIELD_COLUMNS.includes(name) && type.kind === "map";
+
+/** Versions by field are read as a struct that leaves out a row's absent fields. `mapKeys` are those of a map of them. */
+export function readType({ name, type }: Column, mapKeys: readonly string[]): DataType {
+  if (!BY_FIELD_COLUMNS.includes(name)) return type;
+  if (type.kind === "struct") return versionsType(namesOf(type.fields));
+  return type.kind === "map" ? versionsType(mapKeys) : type;
+}
 
 /** What every table of samples needs for its rows to be found and ordered. */
 const ESSENTIAL_COLUMNS: readonly Column[] = [

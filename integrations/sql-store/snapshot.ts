@@ -8,7 +8,6 @@ import type { ScanReport } from "../../src/frame/frame.js";
 import type { Column } from "../../src/model/data-type.js";
 import { MetaxyError, throwIfAborted } from "../../src/model/errors.js";
 import { SYSTEM_TABLE_PREFIX } from "../../src/model/keys.js";
-import { versionsType } from "../../src/model/system-columns.js";
 import { show } from "../../src/model/text.js";
 import { microsOf } from "../../src/model/timestamp.js";
 import type { Plan } from "../../src/plan/plan.js";
@@ -27,7 +26,7 @@ import { Catalog } from "./catalog.js";
 import { SqlChange } from "./change.js";
 import { isInPlace } from "./deletion.js";
 import type { SqlSession, SqlTable } from "./driver.js";
-import { isVersionsMap } from "./layout.js";
+import { isVersionsMap, readType } from "./layout.js";
 import { HORIZONS_LOG, readLog } from "./logs.js";
 import { planScan } from "./scan.js";
 import type { Site } from "./site.js";
@@ -137,11 +136,10 @@ export class SqlSnapshot implements Snapshot {
     if (!table) return undefined;
     const { site } = this;
     const contents = this.#contents.get(name);
-    const byField = versionsType(contents?.fields ?? []);
     return {
       name,
       identity: table.name,
-      columns: table.columns.map((it): Column => ({ name: it.name, type: isVersionsMap(it) ? byField : it.type })),
+      columns: table.columns.map((it): Column => ({ name: it.name, type: readType(it, contents?.fields ?? []) })),
       get versions() {
         if (!contents) throw new Error(`The table ${name} was not loaded. This is a bug in metaxy-ts.`);
         refuseOtherLength(site, table, contents.versions.keys());

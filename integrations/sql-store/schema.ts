@@ -40,13 +40,17 @@ interface Difference {
   readonly destructive: boolean;
 }
 
-function siteOf({ context }: MetadataStore): Site {
-  if (context.backend instanceof SqlBackend) return context.backend.site;
-  throw new MetaxyError(
+/** `place` names a native store, or what would be one. */
+export const noSchemaIn = (place: string): MetaxyError =>
+  new MetaxyError(
     "UNSUPPORTED_OPERATION",
-    `There is no schema to manage in ${context.display}: its tables follow what is written. ` +
+    `There is no schema to manage in ${place}: a native store's tables follow what is written. ` +
       "Name a DuckDB or ClickHouse store with --store.",
   );
+
+function siteOf({ context }: MetadataStore): Site {
+  if (context.backend instanceof SqlBackend) return context.backend.site;
+  throw noSchemaIn(context.display);
 }
 
 /** A side table's keys have the types that the feature, or else an upstream, declares for them. */

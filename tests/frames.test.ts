@@ -198,8 +198,8 @@ test("a stream can be left early, or aborted", async () => {
 test("a file that is missing or is not Parquet is refused by name", async () => {
   const { frame } = await filled(1);
   const folder = temporaryFolder();
-  writeFileSync(join(folder, "rows.csv"), "id,name\n1,a\n");
-  for (const name of ["absent.parquet", "rows.csv"])
+  writeFileSync(join(folder, "rows.parquet"), "id,name\n1,a\n");
+  for (const name of ["absent.parquet", "rows.parquet"])
     await expectRefusal(scanFile(join(folder, name)).toArray(), "INVALID_FILE", name, "Parquet");
   await expectRefusal(frame.writeParquet(join(folder, "absent", "rows.parquet")), "IO_FAILED", "absent");
 });

@@ -4,7 +4,7 @@
  */
 import { UnfitValue } from "../engine/encode.js";
 import { isPlainObject } from "../model/arguments.js";
-import { BIGINT, type DataType, entriesOf, findColumn } from "../model/data-type.js";
+import { BIGINT, type DataType, entriesOf, findColumn, hasKind } from "../model/data-type.js";
 import { MetaxyError } from "../model/errors.js";
 import { show } from "../model/text.js";
 
@@ -18,11 +18,16 @@ export function withoutMaps(type: DataType): DataType {
 }
 
 /** The type with each integer as a bigint, which holds any of its values. */
-export function withBigints(type: DataType): DataType {
+function withBigints(type: DataType): DataType {
   if (type.kind === "struct")
     return { kind: "struct", fields: type.fields.map((it) => ({ ...it, type: withBigints(it.type) })) };
   if ("item" in type) return { kind: type.kind, item: withBigints(type.item) };
   return type.kind === "integer" ? BIGINT : type;
+}
+
+/** Integers are read as bigints if the declaration has any, since a number could not hold them all. */
+export function decodedAs(type: DataType, declared: DataType | undefined): DataType {
+  return declared && hasKind(declared, "bigint") ? withBigints(type) : type;
 }
 
 /** Cutting them short could turn two IDs into one. */

@@ -5,6 +5,7 @@ import { countOf, type Executor, embeddedExecutor, rowsOf } from "../engine/exec
 import type { Relation } from "../engine/relation.js";
 import { withScratchFile } from "../engine/scratch.js";
 import { check } from "../model/arguments.js";
+import { recognizeAcrossCopies } from "../model/copies.js";
 import type { Column } from "../model/data-type.js";
 import type { UntypedRow } from "../model/feature-types.js";
 import type { Parsed } from "../plan/bind.js";
@@ -14,6 +15,7 @@ import { conform, filter, limit, type Plan, requireColumn, select } from "../pla
 import { type CallOptions, checkCallOptions } from "./call-options.js";
 import { flatten } from "./flatten.js";
 import { withoutMaps } from "./foreign-values.js";
+import type { RowRules } from "./load-objects.js";
 import type { ArrowTable, PolarsFrame } from "./peer-types.js";
 import { loadArrow, loadPolars } from "./peers.js";
 import { toArrowTable } from "./to-arrow.js";
@@ -50,7 +52,12 @@ export interface OpenRows {
 }
 
 /** Opens the rows that pass the filters. A source takes them itself so that it can skip what cannot match. */
-export type FrameSource = (filters: readonly Parsed[], options: CallOptions) => Promise<OpenRows>;
+export interface FrameSource {
+  /** `wanted` is what the rows are about to be checked against, for a source that has no types of its own. */
+  (filters: readonly Parsed[], options: CallOptions, wanted?: RowRules): Promise<OpenRows>;
+  /** Loads and checks all the rows, for a source that can say where in it a bad one is. It may decline. */
+  load?(rules: RowRules, options: CallOptions): Promise<Relation | undefined>;
+}
 
 type Step = (plan: Plan) => Plan;
 
@@ -98,8 +105,8 @@ export class Frame<Row = UntypedRow> implements AsyncIterable<Row> {
     return this.#then((plan) => limit(plan, count));
   }
 
-  async #open(options: CallOptions | undefined): Promise<OpenRows> {
-    const opened = await this.#source(this.#filters, checkCallOptions(options));
+  async #open(options: CallOptions | undefined, wanted?: RowRules): Promise<OpenRows> {
+    const opened = await this.#source(this.#filters, checkCallOptions(options), wanted);
     if (this.#steps.length === 0) return opened;
     try {
       return { ...opened, rows: undefined, plan: this.#steps.reduce((plan, step) => step(plan), opened.plan) };
@@ -110,8 +117,17 @@ export class Frame<Row = UntypedRow> implements AsyncIterable<Row> {
   }
 
   /** @internal */
-  async using<T>(options: CallOptions | undefined, work: (opened: OpenRows) => Promise<T>): Promise<T> {
-    const opened = await this.#open(options);
+  async loadedBySource(rules: RowRules, options: CallOptions): Promise<Relation | undefined> {
+    return this.#filters.length + this.#steps.length === 0 ? this.#source.load?.(rules, options) : undefined;
+  }
+
+  /** @internal */
+  async using<T>(
+    options: CallOptions | undefined,
+    work: (opened: OpenRows) => Promise<T>,
+    wanted?: RowRules,
+  ): Promise<T> {
+    const opened = await this.#open(options, wanted);
     try {
       return await work(opened);
     } finally {
@@ -194,6 +210,8 @@ export class Frame<Row = UntypedRow> implements AsyncIterable<Row> {
     return this.using(options, ({ plan, executor }) => executor.writeParquet(plan, target));
   }
 }
+
+recognizeAcrossCopies(Frame, "Frame");
 
 /** A frame of what `view` shows of a relation. `hold` gives the relation, retained, each time the frame is consumed. */
 export function relationFrame<Row>(

@@ -9,6 +9,7 @@ import { type Column, type DataType, findColumn, hasKind, NULL, namesOf } from "
 import { accepts, type DeclaredColumn } from "../model/declared-columns.js";
 import { type ErrorCode, MetaxyError, messageOf, throwIfAborted } from "../model/errors.js";
 import type { UntypedRow } from "../model/feature-types.js";
+import type { FeatureSpec } from "../model/spec.js";
 import { isByFieldColumn, namesProblem } from "../model/system-columns.js";
 import { didYouMean, show } from "../model/text.js";
 import { dateFromMicros, microsOf } from "../model/timestamp.js";
@@ -26,21 +27,29 @@ export interface RowRules {
   /** Whether a declared column may be left out although its schema requires it. */
   readonly partial?: boolean;
   /** The types that undeclared columns have elsewhere. Values alone cannot tell a record from an object. */
-  readonly known?: readonly Column[];
+  readonly known?: readonly Column[] | undefined;
   /** Set if the rows were decoded from columns: those of a frame of ours, or of a file or another library. */
   readonly origin?: "frame" | "foreign";
+  /** The feature that the rows are for. A file uses it to say on which line an ID or a version is missing. */
+  readonly spec?: FeatureSpec | undefined;
+  readonly needsVersions?: boolean;
+  /** Columns that the rows have even if there are no rows. */
+  readonly names?: readonly string[];
+  /** Says where a row of the chunk in hand came from, as in `line 7`. */
+  placeOf?(index: number): string;
 }
 
 export function rowError(
   action: string,
-  row: number,
+  row: number | string,
   column: string | undefined,
   problem: string,
   code: ErrorCode = "INVALID_ROW",
 ): MetaxyError {
+  const place = typeof row === "number" ? `row ${row}` : row;
   return new MetaxyError(
     code,
-    `${action}: row ${row}${column === undefined ? "" : `, column ${show(column)}`}: ${problem}`,
+    `${action}: ${place}${column === undefined ? "" : `, column ${show(column)}`}: ${problem}`,
   );
 }
 
@@ -90,6 +99,7 @@ class Loader {
     private readonly rules: RowRules,
   ) {
     if (!rules.partial) for (const { name, type } of rules.declared) this.#types.set(name, type);
+    this.#admit(Object.fromEntries((rules.names ?? []).map((name) => [name, null])), 0);
   }
 
   get columns(): Column[] {
@@ -100,8 +110,7 @@ class Loader {
     const rows = [...given].map((row, index) => this.#admit(row, index));
     try {
       const values = [...this.#types.keys()].map((name) => this.#valuesOf(rows, name));
-      if (values.length === 0)
-        throw rowError(this.rules.action, this.#loaded, undefined, "it has no columns. Give it its IDs.");
+      if (values.length === 0) throw this.#refusal(0, "it has no columns. Give it its IDs.");
       await this.builder.addValues(this.columns, values, rows.length);
     } catch (error) {
       if (!(error instanceof UnfitColumn)) throw error;
@@ -113,13 +122,17 @@ class Loader {
           ? undefined
           : undeclared.map((name) => [didYouMean(name, [column]), name]).find(([near]) => near)) ?? [];
       const hint = misspelt ? ` Is ${show(misspelt)} a misspelling of it?` : "";
-      throw rowError(this.rules.action, this.#loaded + value.index, column, value.message + hint, value.code);
+      throw rowError(this.rules.action, this.#placeOf(value.index), column, value.message + hint, value.code);
     }
     this.#loaded += rows.length;
   }
 
+  #placeOf(index: number): number | string {
+    return this.rules.placeOf?.(index) ?? this.#loaded + index;
+  }
+
   #refusal(index: number, problem: string): MetaxyError {
-    return rowError(this.rules.action, this.#loaded + index, undefined, problem);
+    return rowError(this.rules.action, this.#placeOf(index), undefined, problem);
   }
 
   #admit(row: unknown, index: number): UntypedRow {

@@ -4,7 +4,7 @@ import { decodeRows } from "../engine/decode.js";
 import { totalsOf } from "../engine/executor.js";
 import type { Relation } from "../engine/relation.js";
 import { withScratchFile } from "../engine/scratch.js";
-import { type Column, findColumn, hasKind, NULL, sameType } from "../model/data-type.js";
+import { type Column, findColumn, NULL, sameType } from "../model/data-type.js";
 import { checksOnlyType } from "../model/declared-columns.js";
 import { MetaxyError, messageOf } from "../model/errors.js";
 import { namesProblem } from "../model/system-columns.js";
@@ -12,7 +12,7 @@ import { show } from "../model/text.js";
 import { anyTrue, literal, notNull, ref } from "../plan/expr.js";
 import { extend, type Plan } from "../plan/plan.js";
 import type { CallOptions } from "./call-options.js";
-import { withBigints } from "./foreign-values.js";
+import { decodedAs } from "./foreign-values.js";
 import { Frame, type OpenRows } from "./frame.js";
 import { arrowRows } from "./from-arrow.js";
 import { inChunks, loadObjects, type RowRules } from "./load-objects.js";
@@ -48,12 +48,11 @@ function passesByType(columns: readonly Column[], rules: RowRules): boolean {
   });
 }
 
-/** Integers are read as bigints if the declaration has any, since a number could not hold them all. */
 async function* objectsOf({ plan, executor }: OpenRows, rules: RowRules): AsyncGenerator<readonly unknown[]> {
-  const columns = plan.columns.map(({ name, type }) => {
-    const declared = findColumn(rules.declared, name)?.type;
-    return { name, type: declared && hasKind(declared, "bigint") ? withBigints(type) : type };
-  });
+  const columns = plan.columns.map(({ name, type }) => ({
+    name,
+    type: decodedAs(type, findColumn(rules.declared, name)?.type),
+  }));
   for await (const chunk of executor.chunks(plan)) yield decodeRows(chunk, columns);
 }
 
@@ -74,8 +73,8 @@ async function withoutMadeUpTypes({ plan, executor }: OpenRows, rules: RowRules)
   );
 }
 
-function loadFrame(frame: Frame<unknown>, rules: RowRules, options: CallOptions): Promise<Relation> {
-  return frame.using(options, async (opened) => {
+async function loadFrame(frame: Frame<unknown>, rules: RowRules, options: CallOptions): Promise<Relation> {
+  const load = async (opened: OpenRows): Promise<Relation> => {
     const { columns } = opened.plan;
     const problem = namesProblem(columns.map(({ name }) => name));
     if (problem) throw new MetaxyError("INVALID_ROW", `${rules.action}: ${problem}`);
@@ -86,7 +85,8 @@ function loadFrame(frame: Frame<unknown>, rules: RowRules, options: CallOptions)
       { ...rules, known: [...columns, ...(rules.known ?? [])], origin: opened.foreign ? "foreign" : "frame" },
       options.signal,
     );
-  });
+  };
+  return (await frame.loadedBySource(rules, options)) ?? frame.using(options, load, rules);
 }
 
 function loadPolars(given: PolarsEager | PolarsLazy, rules: RowRules, options: CallOptions): Promise<Relation> {
@@ -104,12 +104,16 @@ function loadPolars(given: PolarsEager | PolarsLazy, rules: RowRules, options: C
   });
 }
 
+/** A frame of another copy of this package has an engine of its own, so it is read like any async iterable. */
+const isOwnFrame = (rows: unknown): rows is Frame<unknown> =>
+  Object.prototype.isPrototypeOf.call(Frame.prototype, rows as object);
+
 function hasMethod(value: object, name: string): boolean {
   return typeof Reflect.get(value, name) === "function";
 }
 
 export async function loadRows(rows: unknown, rules: RowRules, options: CallOptions): Promise<Relation> {
-  if (rows instanceof Frame) return loadFrame(rows, rules, options);
+  if (isOwnFrame(rows)) return loadFrame(rows, rules, options);
   if (typeof rows === "object" && rows !== null) {
     if (hasMethod(rows, "collectSync") || (hasMethod(rows, "writeParquet") && hasMethod(rows, "lazy"))) {
       return loadPolars(rows as PolarsEager | PolarsLazy, rules, options);

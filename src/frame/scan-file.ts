@@ -1,72 +1,104 @@
 import { resolve } from "node:path";
 import { z } from "zod";
-import { countOf, type Executor, embeddedExecutor, totalsOf, typedQuery } from "../engine/executor.js";
-import { check } from "../model/arguments.js";
-import { BIGINT } from "../model/data-type.js";
-import { hasCode, MetaxyError } from "../model/errors.js";
-import type { UntypedRow } from "../model/feature-types.js";
-import { isSystemColumn } from "../model/system-columns.js";
+import { embeddedExecutor } from "../engine/executor.js";
+import type { Relation } from "../engine/relation.js";
+import { check, options, unchecked } from "../model/arguments.js";
+import { declareColumns } from "../model/declared-columns.js";
+import type { FeatureClass } from "../model/feature.js";
+import type { Flatten, UntypedRow } from "../model/feature-types.js";
+import { FeatureGraph } from "../model/graph.js";
+import type { FeatureRef } from "../model/keys.js";
 import { show } from "../model/text.js";
-import { anyTrue, cast, exceedsNumbers, ref, text } from "../plan/expr.js";
 import { bindFilters } from "../plan/filter.js";
-import { extend, filter, limit, type Plan } from "../plan/plan.js";
-import { duckdbDialect, literalPath } from "../sql/duckdb-dialect.js";
-import { nanosecondsError } from "./foreign-values.js";
-import { Frame } from "./frame.js";
+import { filter } from "../plan/plan.js";
+import { type FileRequest, InputFile } from "./files/input-file.js";
+import type { LoadedFile } from "./files/load-file.js";
+import { type FileOptions, fileShape } from "./files/options.js";
+import { parquetPlan } from "./files/parquet.js";
+import { inputType } from "./files/row-reader.js";
+import { Frame, type FrameSource, type OpenRows } from "./frame.js";
+import type { RowRules } from "./load-objects.js";
 
-async function widenLargeIntegers(executor: Executor, plan: Plan): Promise<Plan> {
-  const integers = plan.columns.filter(({ type }) => type.kind === "integer");
-  if (integers.length === 0) return plan;
-  const tooLarge = await totalsOf(
-    executor,
-    plan,
-    integers.map((it) => anyTrue(exceedsNumbers(ref(it)))),
-  );
-  return extend(
-    plan,
-    integers.filter((_, index) => tooLarge[index]).map((it) => [it.name, cast(ref(it), BIGINT)]),
-  );
+/** What `scanFile` takes. */
+export interface ScanOptions extends FileOptions {
+  /** The feature whose schemas name, type and check the columns. A write or a resolve brings its own. */
+  readonly feature?: FeatureRef | undefined;
 }
 
-function queryOn(file: string, select: string, where = "true"): Promise<Plan> {
-  const sql = ([at]: readonly string[]): string =>
-    `SELECT ${select} FROM read_parquet(${at}, hive_partitioning = false) AS t WHERE ${where}`;
-  return typedQuery({ sql, params: [text(literalPath(file))], tables: [] });
+type Opened = Pick<OpenRows, "plan" | "foreign" | "release">;
+
+const scanForm = options({ ...fileShape, feature: unchecked<FeatureRef>() });
+const NO_RULES: RowRules = { action: "", declared: [] };
+
+export function fileRequest(path: unknown, settings: FileOptions, call: string): FileRequest {
+  const name = check(z.string().min(1), path, `path of ${call}`);
+  return { name, path: resolve(name), options: settings };
 }
 
-async function refuseNanoseconds(executor: Executor, file: string, { columns }: Plan): Promise<void> {
-  for (const { name } of columns.filter((it) => it.type.kind === "timestamp" && !isSystemColumn(it.name))) {
-    const time = `t.${duckdbDialect.quote(name)}`;
-    const finer = await queryOn(file, "1", `typeof(${time}) = 'TIMESTAMP_NS' AND epoch_ns(${time}) % 1000 <> 0`);
-    if ((await countOf(executor, limit(finer, 1))) > 0) throw nanosecondsError(name);
+/** The parsers are loaded by the first file that needs them. */
+export async function readFile(file: InputFile, expected: RowRules, checked?: RowRules): Promise<LoadedFile> {
+  return (await import("./files/load-file.js")).loadFile(file, expected, checked);
+}
+
+function rulesOf(feature: FeatureRef): RowRules {
+  // A class need not be in the active graph.
+  if (typeof feature === "function") {
+    const { spec, columns } = feature as FeatureClass;
+    return { ...NO_RULES, spec, declared: columns ? declareColumns(spec, columns) : [] };
   }
+  const { spec, declaredColumns } = FeatureGraph.active().get(feature);
+  return { ...NO_RULES, spec, declared: declaredColumns };
 }
 
-async function planOf(executor: Executor, file: string): Promise<Plan> {
-  const plan = await queryOn(file, "*");
-  await refuseNanoseconds(executor, file, plan);
-  return widenLargeIntegers(executor, plan);
+/** Types without checks, for rows that a filter may yet drop and that meet their schemas afterwards. */
+function typesOf({ declared, known }: RowRules): RowRules {
+  const unchecking = declared.map((it) => ({ ...it, type: inputType(it), schema: z.unknown() }));
+  return { ...NO_RULES, declared: unchecking, known, partial: true };
 }
 
-/** The rows of a Parquet file. A 64-bit integer column holds numbers, or bigints if one of its values needs it. */
-export function scanFile<Row = UntypedRow>(path: string): Frame<Row> {
-  const file = resolve(check(z.string().min(1), path, "path of scanFile"));
-  const explained = (cause: unknown): unknown =>
-    hasCode(cause, "QUERY_FAILED", "IO_FAILED")
-      ? new MetaxyError(
-          "INVALID_FILE",
-          `Cannot read ${show(path)}. It must exist and be a whole Parquet file. ${cause.message}`,
-          { cause },
-        )
-      : cause;
-  return new Frame(async (filters, { signal }) => {
-    const executor = embeddedExecutor(signal);
-    const plan = await planOf(executor, file).catch((error: unknown) => Promise.reject(explained(error)));
-    return {
-      plan: filter(plan, bindFilters(filters, plan.columns, `The file ${show(path)}`)),
-      executor,
-      foreign: true,
-      release: () => undefined,
-    };
-  });
+const opened = ({ relation }: LoadedFile): Opened => ({ plan: relation.plan, release: relation.release });
+
+/** Whether the engine can read the file as it is. */
+const isPlainParquet = ({ format, options: { versionFrom, normalize }, isKept }: InputFile): boolean =>
+  format === "parquet" && isKept && !versionFrom && !normalize;
+
+async function open(file: InputFile, own: RowRules | undefined, wanted: RowRules | undefined): Promise<Opened> {
+  if (own) return opened(await readFile(file, own));
+  if (isPlainParquet(file)) return { plan: await parquetPlan(file), foreign: true, release: () => undefined };
+  if (!wanted) return opened(await readFile(file, NO_RULES));
+  return opened(await readFile(file, { ...wanted, spec: undefined, partial: true }, typesOf(wanted)));
+}
+
+/**
+ * The rows of a CSV, TSV, JSON, JSON Lines or Parquet file, read anew each time they are asked for.
+ *
+ * The schemas of `feature`, or of the feature that the rows are written to, decide the types. A CSV cell that no schema
+ * describes is a text.
+ */
+export function scanFile<F extends { readonly "~shape": { readonly output: object } }>(
+  path: string,
+  settings: ScanOptions & { readonly feature: F },
+): Frame<Flatten<F["~shape"]["output"] & UntypedRow>>;
+export function scanFile<Row = UntypedRow>(path: string, settings?: ScanOptions): Frame<Row>;
+export function scanFile(path: string, settings: ScanOptions = {}): Frame {
+  const { feature, ...rest } = check(scanForm, settings, "options of scanFile");
+  const request = fileRequest(path, rest, "scanFile");
+  const own = feature === undefined ? undefined : rulesOf(feature);
+  const source: FrameSource = async (filters, { signal }, wanted) => {
+    const rows = await InputFile.using(request, signal, (file) => open(file, own, wanted));
+    try {
+      const plan = filter(rows.plan, bindFilters(filters, rows.plan.columns, `The file ${show(path)}`));
+      return { ...rows, plan, executor: embeddedExecutor(signal) };
+    } catch (error) {
+      rows.release();
+      throw error;
+    }
+  };
+  source.load = (rules, { signal }): Promise<Relation | undefined> =>
+    InputFile.using(request, signal, async (file) => {
+      const isForAnother = own !== undefined && own.spec?.key !== rules.spec?.key;
+      if (isForAnother || (!own && isPlainParquet(file))) return undefined;
+      return (await readFile(file, { ...rules, needsVersions: true })).relation;
+    });
+  return new Frame(source);
 }

@@ -3,6 +3,7 @@ import { type CallOptions, callOptionsIn, callShape, checkCallOptions } from "..
 import type { Frame } from "../frame/frame.js";
 import type { Rows } from "../frame/load-rows.js";
 import { check, options } from "../model/arguments.js";
+import { recognizeAcrossCopies } from "../model/copies.js";
 import type {
   Flatten,
   Row,
@@ -17,9 +18,10 @@ import type { FeatureRef } from "../model/keys.js";
 import type { HashAlgorithm } from "../plan/expr.js";
 import { computeProvenance } from "./compute-provenance.js";
 import type { StoreContext } from "./context.js";
+import { type CopyOptions, type CopyResult, copyMetadata } from "./copy/copy.js";
 import { type DeleteOptions, type DeleteResult, deleteRows, dropFeature } from "./delete.js";
 import { CACHE_KINDS, type CacheKind } from "./derived-cache.js";
-import { doneTableName } from "./feature-table.js";
+import { type ImportOptions, type ImportResult, importFile } from "./import-file.js";
 import type { Increment } from "./increment.js";
 import { Operation, type Source } from "./operation.js";
 import {
@@ -34,8 +36,11 @@ import { sqlQuery } from "./query/sql.js";
 import type { SqlText } from "./query/statement.js";
 import { defineView, dropView, type ViewDefinition } from "./query/views.js";
 import { type ReadOptions, read } from "./read.js";
+import { type RebaseOptions, rebase } from "./rebase.js";
+import { type RebaseResult, type RebaseStoredOptions, rebaseStored } from "./rebase-stored.js";
 import { inputProgress, resolveUpdate } from "./resolve.js";
 import type { ResolveOptions } from "./resolve-options.js";
+import { sideTableNames } from "./side-tables.js";
 import type { BackupResult, CheckResult, OptimizeResult, RepairResult } from "./upkeep.js";
 import { type VacuumOptions, type VacuumResult, vacuum } from "./vacuum.js";
 import type { Workloads } from "./workload.js";
@@ -128,6 +133,41 @@ export class MetadataStore implements AsyncDisposable {
     return this.context.track(() => writeMulti(this.context, rows, settings));
   }
 
+  /** Writes the rows of a file that differ from the stored ones, in one commit. If any row is refused, none is written. */
+  importFile<F extends FeatureRef>(
+    feature: F,
+    path: string,
+    settings: ImportOptions<Row<F>> = {},
+  ): Promise<ImportResult> {
+    return this.context.track(() => importFile(this.context, feature, path, settings));
+  }
+
+  /** Adds the rows of another store that this one lacks, with their order, times and tombstones. */
+  copyMetadata(from: MetadataStore, settings: CopyOptions = {}): Promise<CopyResult> {
+    return this.context.track(async () => {
+      const { context } = check(
+        z.instanceof(MetadataStore, { error: "Expected an open store." }),
+        from,
+        "source of copyMetadata",
+      );
+      return context.track(() => copyMetadata(this.context, context, settings));
+    });
+  }
+
+  /**
+   * Gives computed rows the provenance of another feature version, without those that have no input there. It changes
+   * nothing: write the result with `preserveFeatureVersion`.
+   */
+  rebase<F extends FeatureRef>(feature: F, rows: Rows<object>, settings?: RebaseOptions): Promise<Frame<Row<F>>>;
+  rebase(feature: FeatureRef, rows: Rows<object>, settings: unknown = {}): Promise<unknown> {
+    return this.context.track(() => rebase(this.context, feature, rows, settings));
+  }
+
+  /** Rebases and writes what is stored at one feature version, with an expansion's done markers, in one commit. */
+  rebaseStored(feature: FeatureRef, settings: RebaseStoredOptions): Promise<RebaseResult> {
+    return this.context.track(() => rebaseStored(this.context, feature, settings));
+  }
+
   /** By default, each live sample's latest row at the current feature version, as of when the frame is consumed. */
   read<F extends FeatureRef>(
     feature: F,
@@ -170,7 +210,7 @@ export class MetadataStore implements AsyncDisposable {
   dropCaches(settings: DropCachesOptions = {}): Promise<void> {
     return this.context.track(async () => {
       const { kinds } = check(dropCachesForm, settings, "options of dropCaches");
-      await Operation.run(this.context, { operation: "drop_caches" }, async ({ snapshot }) => {
+      await Operation.run(this.context, { operation: "drop_caches", tables: [] }, async ({ snapshot }) => {
         for (const kind of kinds) await snapshot.cache?.drop(kind);
       });
     });
@@ -235,7 +275,7 @@ export class MetadataStore implements AsyncDisposable {
     return this.context.track(async () => {
       const { graph } = this;
       const definition = graph.get(feature);
-      return Operation.run(this.context, { operation: "locate", subject: definition.key }, (operation) =>
+      return Operation.run(this.context, { operation: "locate", subject: definition.key, tables: [] }, (operation) =>
         operation.locate(definition, graph.featureVersion(feature), allowFallback),
       );
     });
@@ -253,7 +293,7 @@ export class MetadataStore implements AsyncDisposable {
       const { features, ...call } = check(optimizeForm, settings, "options of optimize");
       const tables = features?.map((feature) => this.graph.get(feature).spec.tableName);
       return this.context.backend.upkeep.optimize(
-        tables && [...tables, ...tables.map(doneTableName)],
+        tables && [...tables, ...tables.flatMap(sideTableNames)],
         this.#call(callOptionsIn(call)),
       );
     });
@@ -288,3 +328,5 @@ export class MetadataStore implements AsyncDisposable {
     return this.close();
   }
 }
+
+recognizeAcrossCopies(MetadataStore, "MetadataStore");

@@ -1,0 +1,157 @@
+/** Copies features from one store to another, with their order, times and tombstones. */
+import { z } from "zod";
+import { type CallOptions, callOptionsIn, callShape } from "../../frame/call-options.js";
+import { check, options, unchecked } from "../../model/arguments.js";
+import type { FeatureDefinition } from "../../model/definition.js";
+import { hasCode, MetaxyError } from "../../model/errors.js";
+import type { FeatureGraph } from "../../model/graph.js";
+import { type FeatureRef, tableName } from "../../model/keys.js";
+import { show } from "../../model/text.js";
+import type { Parsed } from "../../plan/bind.js";
+import type { Expr } from "../../plan/expr.js";
+import { type Filters, parseFilters } from "../../plan/filter.js";
+import { grainOf } from "../../plan/grain.js";
+import type { Snapshot } from "../backend.js";
+import type { StoreContext } from "../context.js";
+import { doneShape, FeatureTable, featureShape, type TableShape } from "../feature-table.js";
+import { Operation } from "../operation.js";
+import { entriesByFeature } from "../write.js";
+import { copyTable, type TableCopy } from "./copy-table.js";
+
+/** What `copyMetadata` takes. */
+export interface CopyOptions extends CallOptions {
+  /** By default, those of the graph's project. */
+  readonly features?: readonly FeatureRef[] | undefined;
+  /** By feature. As in `read`, they apply after each sample's latest row is chosen. */
+  readonly filters?: Readonly<Record<string, Filters>> | ReadonlyMap<FeatureRef, Filters> | undefined;
+  /** Filters on every feature. */
+  readonly globalFilters?: Filters | undefined;
+  /** Rows of every feature version, not only the current one. True by default. */
+  readonly withFeatureHistory?: boolean | undefined;
+  /** Every row written for a sample, not only its latest at each feature version. */
+  readonly withSampleHistory?: boolean | undefined;
+}
+
+/** What a copy added. Rows that the destination had already are not counted. */
+export interface CopyResult {
+  readonly featuresCopied: number;
+  readonly rowsCopied: number;
+}
+
+const copyForm = options({
+  ...callShape,
+  features: z.array(z.custom<FeatureRef>()).optional(),
+  filters: unchecked(),
+  globalFilters: unchecked(),
+  withFeatureHistory: z.boolean().default(true),
+  withSampleHistory: z.boolean().default(false),
+});
+
+type TablePart = Pick<TableCopy, "source" | "versions" | "wanted">;
+
+function requireSameHashes(source: StoreContext, destination: StoreContext): void {
+  const [from, to] = [source, destination].map(({ backend: { hash } }) => `${hash.algorithm} cut to ${hash.length}`);
+  if (from === to) return;
+  throw new MetaxyError(
+    "HASH_SETTINGS_MISMATCH",
+    `Cannot copy from ${source.display}, which uses ${from}, to ${destination.display}, which uses ${to}: ` +
+      "every copied row would be stale. Give both stores the same hash settings.",
+  );
+}
+
+/** A table's feature versions, grouped by the ID columns that they were written with. */
+function partsOf(snapshot: Snapshot, shape: TableShape, only: string | undefined): TablePart[] {
+  const groups = new Map<string, { keys: readonly string[]; versions: string[] }>();
+  for (const [version, info] of snapshot.table(shape.name)?.versions ?? []) {
+    const keys = info.keys.length > 0 ? info.keys : shape.keys;
+    const group = groups.get(JSON.stringify(keys)) ?? { keys, versions: [] };
+    groups.set(JSON.stringify(keys), { keys, versions: [...group.versions, version] });
+  }
+  return [...groups.values()]
+    .map(({ keys, versions }) => ({
+      source: new FeatureTable(snapshot, { ...shape, keys }, undefined),
+      versions,
+      wanted: versions.filter((version) => version === (only ?? version)),
+    }))
+    .filter(({ wanted }) => wanted.length > 0);
+}
+
+/** Done markers have only their parents' columns. Without its marker a parent is merely expanded again. */
+function markerCondition(markers: FeatureTable, filters: readonly Parsed[]): Expr | undefined {
+  try {
+    return markers.bind(filters);
+  } catch (error) {
+    if (hasCode(error, "UNKNOWN_COLUMN", "INVALID_FILTER")) return undefined;
+    throw error;
+  }
+}
+
+function tablesOf(
+  snapshot: Snapshot,
+  graph: FeatureGraph,
+  definition: FeatureDefinition,
+  filters: readonly Parsed[],
+  withFeatureHistory: boolean,
+): (TablePart & Pick<TableCopy, "condition" | "together" | "declared"> & { readonly counted: boolean })[] {
+  const { spec, declaredColumns: declared } = definition;
+  const version = withFeatureHistory ? undefined : graph.featureVersion(definition);
+  const parents = spec.deps.some(({ lineage }) => lineage.kind !== "identity") ? grainOf(graph, spec).compared : [];
+  const own = partsOf(snapshot, featureShape(definition), version).map((part) => {
+    const { keys } = part.source.shape;
+    // A parent that had only some of its children after an interrupted copy would look done.
+    const together = parents.length > 0 && parents.every((name) => keys.includes(name)) ? parents : keys;
+    return { ...part, condition: part.source.bind(filters), together, declared, counted: true };
+  });
+  const markers = partsOf(snapshot, doneShape(spec, parents), version).flatMap((part) => {
+    const condition = markerCondition(part.source, filters);
+    const { keys } = part.source.shape;
+    return condition && keys.length > 0 ? [{ ...part, condition, together: keys, declared: [], counted: false }] : [];
+  });
+  return [...own, ...markers];
+}
+
+export async function copyMetadata(
+  destination: StoreContext,
+  source: StoreContext,
+  given: unknown,
+): Promise<CopyResult> {
+  destination.requireWritable();
+  const settings = check(copyForm, given, "options of copyMetadata");
+  requireSameHashes(source, destination);
+  const graph = destination.graph();
+  const keys = graph.topologicalSort(settings.features ?? graph.listFeatures());
+  const global = parseFilters(settings.globalFilters);
+  const own = entriesByFeature(settings.filters ?? {}, "filters of copyMetadata").map(
+    ([feature, filters]) => [graph.get(feature).key, parseFilters(filters)] as const,
+  );
+  const call = callOptionsIn(settings);
+  // The workload is one of the destination's, and only one of the two stores can say how far the call has come.
+  const reading = { ...call, workload: undefined, operation: "copy_out", tables: keys.map(tableName) };
+
+  return Operation.run(source, reading, async ({ snapshot }) => {
+    // Every filter is bound before the first row is written.
+    const features = keys.map((key) => {
+      const filters = [...global, ...own.flatMap(([owner, parsed]) => (owner === key ? parsed : []))];
+      return { key, tables: tablesOf(snapshot, graph, graph.get(key), filters, settings.withFeatureHistory) };
+    });
+    const result = { featuresCopied: 0, rowsCopied: 0 };
+    for (const { key, tables } of features) {
+      const request = { ...call, onProgress: undefined, operation: "copy", subject: key, tables: [tableName(key)] };
+      const action = `Cannot copy ${show(key)} to ${destination.display}`;
+      let changed = false;
+      for (const table of tables) {
+        const rows = await copyTable({
+          ...table,
+          destination,
+          request,
+          action,
+          withSampleHistory: settings.withSampleHistory,
+        });
+        changed ||= rows > 0;
+        if (table.counted) result.rowsCopied += rows;
+      }
+      if (changed) result.featuresCopied++;
+    }
+    return result;
+  });
+}

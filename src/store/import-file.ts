@@ -1,0 +1,181 @@
+/** Brings a feature in line with a file: only what differs is written, in one commit with what is retired. */
+import { z } from "zod";
+import { countOf, embeddedExecutor } from "../engine/executor.js";
+import type { Relation } from "../engine/relation.js";
+import { type CallOptions, callOptionsIn, callShape } from "../frame/call-options.js";
+import { InputFile } from "../frame/files/input-file.js";
+import type { LoadedFile } from "../frame/files/load-file.js";
+import { type FileOptions, fileShape } from "../frame/files/options.js";
+import type { Frame } from "../frame/frame.js";
+import { fileRequest, readFile } from "../frame/scan-file.js";
+import { check, options } from "../model/arguments.js";
+import { NULL, namesOf, TEXT } from "../model/data-type.js";
+import type { FeatureDefinition } from "../model/definition.js";
+import type { UntypedRow } from "../model/feature-types.js";
+import type { FeatureGraph } from "../model/graph.js";
+import type { FeatureRef } from "../model/keys.js";
+import {
+  DATA_VERSION_BY_FIELD,
+  DELETED_AT,
+  HELPER_PREFIX,
+  isUserColumn,
+  POSITION,
+  PROVENANCE_BY_FIELD,
+} from "../model/system-columns.js";
+import { cast, field, isNull, literal } from "../plan/expr.js";
+import { lastPerKey } from "../plan/last-per-key.js";
+import { column, empty, extend, filter, hasColumn, match, type Named, type Plan, select, union } from "../plan/plan.js";
+import { structKeysOf } from "../plan/recipe.js";
+import type { StoreContext } from "./context.js";
+import { heldFrames } from "./increment.js";
+import { Operation } from "./operation.js";
+import { asTombstones, behind, untouched } from "./tombstones.js";
+import { prepare, stampOf, writeRules } from "./write.js";
+
+/** How a file differs from the stored rows, in samples. */
+export interface ImportCounts {
+  readonly added: number;
+  readonly updated: number;
+  readonly unchanged: number;
+  /** Always 0 without `sync`. */
+  readonly retired: number;
+}
+
+/** What an import did, or would have done. */
+export interface ImportResult extends ImportCounts {
+  /** The commit at which the store agrees with the file. Undefined after a dry run or a refusal by `approve`. */
+  readonly commit: number | undefined;
+}
+
+/** What `importFile` takes. */
+export interface ImportOptions<Row = UntypedRow> extends FileOptions, CallOptions {
+  /** Also soft-delete the samples that the file does not list. */
+  readonly sync?: boolean | undefined;
+  /** Check the file and count, but write nothing. */
+  readonly dryRun?: boolean | undefined;
+  /** Asked before anything is written, and again if another writer gets in first. `retiring` lasts until it answers. */
+  readonly approve?: ((counts: ImportCounts, retiring: Frame<Row>) => boolean | Promise<boolean>) | undefined;
+  /** Recorded in each row. By default, the store's. */
+  readonly materializationId?: string | undefined;
+}
+
+const importForm = options({
+  ...fileShape,
+  ...callShape,
+  sync: z.boolean().default(false),
+  dryRun: z.boolean().default(false),
+  approve: z.custom<ImportOptions["approve"]>((it) => typeof it === "function", "Expected a function.").optional(),
+  materializationId: z.string().optional(),
+});
+
+interface Import extends LoadedFile {
+  readonly graph: FeatureGraph;
+  readonly definition: FeatureDefinition;
+  readonly settings: ImportOptions;
+}
+
+/** Gives rows the columns by which one is told from another, and says which those are. */
+function comparer({ definition, given }: Import, listed: Plan): { names: string[]; widened(rows: Plan): Plan } {
+  const { spec, declaredColumns } = definition;
+  // A default may be computed, such as the time, and would make the same file differ on every run.
+  const defaulted = declaredColumns.filter(({ schema }) => (z.safeParse(schema, undefined).data ?? null) !== null);
+  const own = namesOf(listed.columns).filter(
+    (name) => isUserColumn(name) && (given.includes(name) || !namesOf(defaulted).includes(name)),
+  );
+  const versions = [PROVENANCE_BY_FIELD, ...given.filter((name) => name === DATA_VERSION_BY_FIELD)].flatMap((byField) =>
+    structKeysOf(spec).map((key) => ({ byField, key, name: `${HELPER_PREFIX}${byField}.${key}` })),
+  );
+  return {
+    names: [...own, ...versions.map(({ name }) => name)],
+    widened: (rows) =>
+      extend(rows, [
+        ...own.filter((name) => !hasColumn(rows, name)).map((name): Named => [name, literal(null, NULL)]),
+        ...versions.map(({ byField, key, name }): Named => [name, cast(field(column(rows, byField), key), TEXT)]),
+      ]),
+  };
+}
+
+async function isApproved(
+  store: StoreContext,
+  { approve }: ImportOptions,
+  counts: ImportCounts,
+  relation: Relation,
+): Promise<boolean> {
+  if (!approve) return true;
+  const { frameOf, free } = heldFrames(store, [relation]);
+  try {
+    return await approve(counts, frameOf({ relation, view: (plan) => plan, count: relation.rows }));
+  } finally {
+    free();
+  }
+}
+
+async function attempt(operation: Operation, job: Import): Promise<ImportResult | undefined> {
+  const { graph, definition, relation, settings } = job;
+  const { spec } = definition;
+  const { idColumns: ids } = spec;
+  const engine = embeddedExecutor(settings.signal);
+  const keep = async (plan: Plan): Promise<Relation> => operation.hold(await engine.materialize(plan));
+
+  const stamp = stampOf(operation, graph, spec, settings);
+  const prepared = await prepare(operation, { definition, rows: relation.positioned, count: relation.rows }, stamp);
+  const latest = lastPerKey(prepared, ids, [POSITION]);
+  const listed = filter(latest, isNull(column(latest, DELETED_AT)));
+  const listedIds = await keep(select(listed, ids));
+  const among = { keys: listedIds.plan, names: ids };
+
+  const table = operation.table(definition, stamp.featureVersion);
+  const live = (selection = {}): Plan => (table.hasRows ? table.rows(selection) : empty(table.columns));
+  const { names, widened } = comparer(job, listed);
+  const stored = await operation.materialize(select(widened(live({ among })), names));
+  const differing = match("anti", widened(listed), stored.plan, names, true);
+  const changed = await keep(select(differing, namesOf(listed.columns)));
+  const retired = await operation.materialize(
+    settings.sync ? match("anti", live(), listedIds.plan, ids) : empty(table.columns),
+  );
+
+  const added = await countOf(engine, match("anti", listedIds.plan, stored.plan, ids));
+  const counts = {
+    added,
+    updated: changed.rows - added,
+    unchanged: listedIds.rows - changed.rows,
+    retired: retired.rows,
+  };
+  if (!(await isApproved(operation.store, settings, counts, retired)) || settings.dryRun)
+    return { ...counts, commit: undefined };
+  if (table.info && changed.rows + retired.rows === 0) return { ...counts, commit: operation.snapshot.commit };
+
+  const tombstones = behind(asTombstones(retired.positioned, stamp.micros), relation.rows);
+  const rows = retired.rows > 0 ? union([changed.plan, tombstones]) : changed.plan;
+  const committed = await operation.snapshot.apply({
+    appends: [{ table: spec.tableName, keys: ids, rows }],
+    stillHolds: (now) => untouched(table, now, [{ among }, { among: { keys: retired.plan, names: ids } }]),
+  });
+  return committed && { ...counts, commit: committed.commit };
+}
+
+export async function importFile(
+  store: StoreContext,
+  feature: FeatureRef,
+  path: unknown,
+  given: unknown,
+  shownAs?: string,
+): Promise<ImportResult> {
+  const settings = check(importForm, given, "options of importFile");
+  if (!settings.dryRun) store.requireWritable();
+  const file = { ...fileRequest(path, settings, "importFile"), ...(shownAs && { name: shownAs }) };
+  const graph = store.graph();
+  const definition = graph.get(feature);
+  const request = {
+    ...callOptionsIn(settings),
+    operation: "import",
+    subject: definition.key,
+    tables: [definition.spec.tableName],
+  };
+  return Operation.run(store, request, async (operation) => {
+    const rules = { ...writeRules(graph, definition, operation.snapshot), spec: definition.spec, needsVersions: true };
+    const loaded = await InputFile.using(file, settings.signal, (input) => readFile(input, rules));
+    operation.hold(loaded.relation);
+    return Operation.retry(store, request, (fresh) => attempt(fresh, { ...loaded, graph, definition, settings }));
+  });
+}

@@ -13,10 +13,19 @@ import { FeatureTable } from "../feature-table.js";
 import { Operation } from "../operation.js";
 import { untouched } from "../tombstones.js";
 import { keyRanges } from "./key-ranges.js";
-import { displacedRows, identifyingColumns, inOrder, latestOf, missingRows, timed } from "./missing-rows.js";
+import {
+  type ByTime,
+  displacedRows,
+  identifyingColumns,
+  inOrder,
+  latestOf,
+  missingRows,
+  timed,
+} from "./missing-rows.js";
 
 export interface TableCopy {
   readonly destination: StoreContext;
+  readonly byTime: ByTime;
   readonly request: SnapshotRequest;
   /** At every feature version. */
   readonly source: FeatureTable;
@@ -91,12 +100,11 @@ async function append(operation: Operation, copy: TableCopy, chosen: Plan, range
 
   const there = table.hasRows ? table.scan({ ...HISTORY, condition: range }) : empty(chosen.columns);
   const known = await operation.materialize(select(there, identifyingColumns(keys)));
-  const ordersByTime = store.backend.ordersByTime ?? false;
-  const missing = await hold(missingRows(chosen, timed(known.plan, keys), keys, ordersByTime));
+  const missing = await hold(missingRows(chosen, timed(known.plan, keys), keys, copy.byTime));
   if (missing.rows === 0) return 0;
 
   let displaced = empty([]);
-  if (known.rows > 0 && !ordersByTime) {
+  if (known.rows > 0 && !copy.byTime.destination) {
     const selection = { includeDeleted: true, condition: range, among: { keys: missing.plan, names: keys } };
     const current = await operation.materialize(union(table.storedVersions.map((it) => table.at(it).scan(selection))));
     displaced = (await hold(displacedRows(current.plan, chosen, missing.plan, keys))).plan;

@@ -13,8 +13,9 @@ import { type Filters, parseFilters } from "../../plan/filter.js";
 import { grainOf } from "../../plan/grain.js";
 import type { Snapshot } from "../backend.js";
 import type { StoreContext } from "../context.js";
-import { doneShape, FeatureTable, featureShape, type TableShape } from "../feature-table.js";
+import { FeatureTable, featureShape, type TableShape } from "../feature-table.js";
 import { Operation } from "../operation.js";
+import { sideShapes, sideTableNames } from "../side-tables.js";
 import { entriesByFeature } from "../write.js";
 import { copyTable, type TableCopy } from "./copy-table.js";
 
@@ -76,7 +77,7 @@ function partsOf(snapshot: Snapshot, shape: TableShape, only: string | undefined
     .filter(({ wanted }) => wanted.length > 0);
 }
 
-/** Done markers have only their parents' columns. Without its marker a parent is merely expanded again. */
+/** A side table has few of its feature's columns. Without its marker an input is merely computed again. */
 function markerCondition(markers: FeatureTable, filters: readonly Parsed[]): Expr | undefined {
   try {
     return markers.bind(filters);
@@ -102,11 +103,13 @@ function tablesOf(
     const together = parents.length > 0 && parents.every((name) => keys.includes(name)) ? parents : keys;
     return { ...part, condition: part.source.bind(filters), together, declared, counted: true };
   });
-  const markers = partsOf(snapshot, doneShape(spec, parents), version).flatMap((part) => {
-    const condition = markerCondition(part.source, filters);
-    const { keys } = part.source.shape;
-    return condition && keys.length > 0 ? [{ ...part, condition, together: keys, declared: [], counted: false }] : [];
-  });
+  const hasMarkers = sideTableNames(spec.tableName).some((name) => snapshot.table(name));
+  const markers = (hasMarkers ? Object.values(sideShapes(graph, spec)) : [])
+    .flatMap((shape) => partsOf(snapshot, shape, version))
+    .flatMap((part) => {
+      const condition = markerCondition(part.source, filters);
+      return condition ? [{ ...part, condition, together: part.source.shape.keys, declared: [], counted: false }] : [];
+    });
   return [...own, ...markers];
 }
 
@@ -124,6 +127,10 @@ export async function copyMetadata(
   const own = entriesByFeature(settings.filters ?? {}, "filters of copyMetadata").map(
     ([feature, filters]) => [graph.get(feature).key, parseFilters(filters)] as const,
   );
+  const byTime = {
+    source: source.backend.ordersByTime ?? false,
+    destination: destination.backend.ordersByTime ?? false,
+  };
   const call = callOptionsIn(settings);
   // The workload is one of the destination's, and only one of the two stores can say how far the call has come.
   const reading = { ...call, workload: undefined, operation: "copy_out", tables: keys.map(tableName) };
@@ -143,6 +150,7 @@ export async function copyMetadata(
         const rows = await copyTable({
           ...table,
           destination,
+          byTime,
           request,
           action,
           withSampleHistory: settings.withSampleHistory,

@@ -101,12 +101,20 @@ export function timed(history: Plan, keys: readonly string[]): Plan {
 
 export const latestOf = (rows: Plan): Plan => filter(rows, column(rows, IS_LATEST));
 
+/** Which of the two stores order their rows by time. */
+export interface ByTime {
+  readonly source: boolean;
+  readonly destination: boolean;
+}
+
 /** Those of the source's timed rows that the destination's lack, with the times that they will have there. */
-export function missingRows(source: Plan, destination: Plan, keys: readonly string[], ordersByTime: boolean): Plan {
+export function missingRows(source: Plan, destination: Plan, keys: readonly string[], byTime: ByTime): Plan {
   const at = (rows: Plan, name: string): Plan => extend(rows, [[TIME, column(rows, name)]]);
   const identity = [...identityOf(keys), TIME];
-  const known = union([DISTINCT_TIME, ORDERED_TIME].map((name) => select(at(destination, name), identity)));
-  const rows = match("anti", at(source, ordersByTime ? ORDERED_TIME : DISTINCT_TIME), known, identity, true);
+  // A row that comes back from a store ordered by time has its ordered time. From any other, that is another row's.
+  const times = byTime.source ? [DISTINCT_TIME, ORDERED_TIME] : [DISTINCT_TIME];
+  const known = union(times.map((name) => select(at(destination, name), identity)));
+  const rows = match("anti", at(source, byTime.destination ? ORDERED_TIME : DISTINCT_TIME), known, identity, true);
   const [time, isDeleted] = [column(rows, TIME), column(rows, IS_DELETED)];
   return extend(rows, [
     [UPDATED_AT, choose(isDeleted, column(rows, UPDATED_AT), time)],

@@ -173,7 +173,7 @@ export async function importFile(
     tables: [definition.spec.tableName],
   };
   return Operation.run(store, request, async (operation) => {
-    const rules = { ...writeRules(graph, definition, operation.snapshot), spec: definition.spec, needsVersions: true };
+    const rules = { ...writeRules(graph, definition, operation.snapshot), needsVersions: true };
     const loaded = await InputFile.using(file, settings.signal, (input) => readFile(input, rules));
     operation.hold(loaded.relation);
     return Operation.retry(store, request, (fresh) => attempt(fresh, { ...loaded, graph, definition, settings }));

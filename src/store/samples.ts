@@ -20,7 +20,9 @@ export async function sampleRows(
   const { spec, declaredColumns: declared } = definition;
   const { snapshot } = operation;
   const action = `Cannot use the samples of ${show(spec.key)}`;
-  const rules = { action, declared, partial: true, known: knownColumns(graph, definition, snapshot) };
+  const known = knownColumns(graph, definition, snapshot);
+  // Only a root's samples must have all of its IDs.
+  const rules = { action, declared, partial: true, known, spec: spec.isRoot ? spec : undefined };
   const { positioned: given, rows: count } = operation.hold(await loadRows(samples, rules, operation.options));
   const ids = grain.compared;
   const faults = [...idFaults(given, ids, action), ...versionFaults(given, spec, action)];

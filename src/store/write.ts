@@ -91,6 +91,7 @@ export function writeRules(graph: FeatureGraph, definition: FeatureDefinition, s
     action: actionOn(definition),
     declared: definition.declaredColumns,
     known: knownColumns(graph, definition, snapshot),
+    spec: definition.spec,
   };
 }
 

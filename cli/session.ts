@@ -5,7 +5,7 @@ import { hasCode, MetaxyError, throwIfAborted } from "../src/model/errors.js";
 import type { FeatureGraph } from "../src/model/graph.js";
 import { show, suggest } from "../src/model/text.js";
 import type { ProjectConfig } from "../src/project/config.js";
-import type { Project } from "../src/project/project.js";
+import type { Project, ProjectStoreOptions } from "../src/project/project.js";
 import type { MetadataStore } from "../src/store/metadata-store.js";
 import { conflict } from "./command-error.js";
 import { type ConfirmSettings, confirm, type DestructiveInput } from "./confirm.js";
@@ -39,6 +39,12 @@ export class Session {
     return { configFile, overrides: { sync, locked }, onWarning: (message: string) => this.out.warn(message) };
   }
 
+  /** What the global options say about every store that the command opens. */
+  get opening(): Pick<ProjectStoreOptions, "workload" | "profile"> {
+    const { workload, profile } = this.globals;
+    return { workload, profile };
+  }
+
   /** The config alone. It runs none of the project's code. */
   async config(): Promise<ProjectConfig> {
     const { loadConfig } = await import("../src/project/config.js");
@@ -58,12 +64,10 @@ export class Session {
     return this.#project;
   }
 
-  /** A store of metaxy.toml, or the default one, under the workload of `--workload`. */
+  /** A store of metaxy.toml, or the default one, under `--workload` and `--profile`. */
   async store(name: string | undefined, mode: "r" | "w"): Promise<MetadataStore> {
     const project = await this.project();
-    const store = await this.step("Opening the store", () =>
-      project.openStore(name, { mode, workload: this.globals.workload }),
-    );
+    const store = await this.step("Opening the store", () => project.openStore(name, { ...this.opening, mode }));
     this.#stores.push(store);
     return store;
   }
@@ -85,7 +89,7 @@ export class Session {
   async storeWithGraph(name: string | undefined, graph: FeatureGraph): Promise<MetadataStore> {
     const { config } = await this.project();
     const { openNamedStore } = await import("../src/project/stores.js");
-    const opening = { mode: "r", workload: this.globals.workload } as const;
+    const opening = { ...this.opening, mode: "r" } as const;
     const store = await openNamedStore(config, graph, name ?? config.store, opening);
     this.#stores.push(store);
     return store;

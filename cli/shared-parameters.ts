@@ -10,6 +10,7 @@ export const GLOBAL = {
   sync: override("First load other projects' current definitions from the default store"),
   locked: override("Sync, and fail if a definition in the store differs from metaxy.lock"),
   workload: text("name")("Run under this workload of the store"),
+  profile: text("name")("Open every store under its profile of this name"),
   debug: flag("Show the stack of an error"),
 };
 

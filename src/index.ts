@@ -47,6 +47,7 @@ export {
   type StoreInfo,
   type StoreMetadata,
 } from "./store/metadata-store.js";
+export type { ProfileSettings, Quota } from "./store/profiles/profile.js";
 export type {
   AggregateOptions,
   AggregateRow,

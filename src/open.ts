@@ -16,6 +16,8 @@ import { type OnSchemaChange, SCHEMA_CHANGE_POLICIES } from "./plan/schema-chang
 import type { Backend } from "./store/backend.js";
 import { StoreContext } from "./store/context.js";
 import { MetadataStore } from "./store/metadata-store.js";
+import { governed } from "./store/profiles/governed-backend.js";
+import { chooseProfile, type ProfileSettings, profileForm, profileName } from "./store/profiles/profile.js";
 import { type QueryCacheOptions, queryCacheForm } from "./store/query/options.js";
 import { type WorkloadSettings, workloadForm, workloadName } from "./store/workload.js";
 
@@ -35,6 +37,10 @@ export interface CommonStoreOptions {
   readonly materializationId?: string | undefined;
   /** What `getStoreMetadata` calls the store. */
   readonly name?: string | undefined;
+  /** The profiles that `profile` chooses from, by name. */
+  readonly profiles?: Readonly<Record<string, ProfileSettings>> | undefined;
+  /** The profile to apply, to this store and to what it reads from its fallbacks. By default, none. */
+  readonly profile?: string | undefined;
 }
 
 /** What `openStore` takes for the native store. */
@@ -87,6 +93,8 @@ const commonShape = {
   onSchemaChange: z.enum(SCHEMA_CHANGE_POLICIES).default("append"),
   materializationId: z.string().optional(),
   name: z.string().optional(),
+  profiles: z.record(profileName, profileForm).default({}),
+  profile: z.string().optional(),
 };
 
 const nativeForm = options({
@@ -131,7 +139,7 @@ const anyForm = z.discriminatedUnion("type", FORMS, `Expected one of ${showAll(T
 type SqlSettings = Exclude<z.output<typeof anyForm>, { type: "native" }>;
 
 /** The form of one type of store's options, or undefined for an unknown type. @internal */
-export async function storeForm(type: string): Promise<z.ZodType | undefined> {
+export async function storeForm(type: string): Promise<z.ZodType<z.output<typeof anyForm>> | undefined> {
   return FORMS.find(({ shape }) => shape.type.value === type);
 }
 
@@ -163,17 +171,28 @@ function refuseOtherHashes(fallbacks: readonly StoreContext[], { algorithm, leng
 /** Opens a store, and creates it if there is none. */
 export async function openStore(given: StoreOptions): Promise<MetadataStore> {
   const settings = check(anyForm, given, "options of openStore");
-  const { mode, graph, name, materializationId, onSchemaChange } = settings;
-  const fallbacks = settings.fallbackStores.map(({ context }) => context);
-  const length = (graph ?? FeatureGraph.active()).hashTruncationLength;
+  const { graph, name, materializationId, onSchemaChange } = settings;
+  const profile = settings.profile === undefined ? undefined : chooseProfile(settings.profiles, settings.profile);
+  const mode = profile?.readOnly ? "r" : settings.mode;
+  const graphNow = (): FeatureGraph => graph ?? FeatureGraph.active();
+  const fallbacks = settings.fallbackStores.map(({ context }) =>
+    profile ? context.servingProfile(profile, graphNow) : context,
+  );
+  const length = graphNow().hashTruncationLength;
   const algorithm = settings.hashAlgorithm ?? fallbacks[0]?.backend.hash.algorithm;
   if (algorithm) refuseOtherHashes(fallbacks, { algorithm, length });
   const backend =
     settings.type === "native"
       ? await NativeBackend.open(settings.path, { mode, algorithm, length }, settings, settings.disk)
-      : await openSqlBackend(settings, { algorithm: algorithm ?? "xxhash64", length });
+      : await openSqlBackend({ ...settings, mode }, { algorithm: algorithm ?? "xxhash64", length });
   const queryCache = settings.type === "native" ? settings.queryCache : null;
-  return new MetadataStore(
-    new StoreContext(backend, { name, mode, graph, fallbacks, materializationId, onSchemaChange, queryCache }),
-  );
+  const own = { name, mode, graph, fallbacks, materializationId, onSchemaChange, queryCache, profile };
+  if (!profile) return new MetadataStore(new StoreContext(backend, own));
+  try {
+    if (profile.workload !== undefined) backend.requireWorkload(profile.workload);
+  } catch (error) {
+    await backend.close();
+    throw error;
+  }
+  return new MetadataStore(new StoreContext(governed(backend, profile, graphNow, "first"), own));
 }

@@ -53,7 +53,7 @@ export default defineCommand({
         cache: input.cache,
       }),
     );
-    const rows = incrementRows(increment, input.state, store.graph, key);
+    const rows = store.context.asResult(incrementRows(increment, input.state, store.graph, key));
     await session.printRows(await withColumns(rows, input.columns), input);
     const counts = await Promise.all(STATES.map((state) => increment[state].count()));
     session.out.note(

@@ -25,7 +25,7 @@ async function runOnce(
   const project = await session.project();
   await using store = await (input.dryRun
     ? session.storeOrEmpty(input.store)
-    : project.openStore(input.store, { workload: session.globals.workload }));
+    : project.openStore(input.store, session.opening));
   return await session.step("Running", ({ signal }, report) =>
     runAssets(store, assets, { ...settings, signal, onEvent: progressText(report) }),
   );

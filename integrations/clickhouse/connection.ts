@@ -16,6 +16,7 @@ import { DEFAULT_SETTINGS, REQUIRED_SETTINGS } from "./settings.js";
 export interface Call {
   readonly signal?: AbortSignal | undefined;
   readonly workload?: string | undefined;
+  readonly maxMemoryBytes?: number | undefined;
 }
 
 /** A Parquet file that a query reads as a table. The server keeps it for that query only. */
@@ -163,13 +164,18 @@ export class Connection {
     return { ...known(DEFAULT_SETTINGS), ...settings, ...known(REQUIRED_SETTINGS) };
   }
 
-  async #settingsFor({ signal, workload }: Call, own: ClickHouseSettings): Promise<ClickHouseSettings> {
+  async #settingsFor({ signal, workload, maxMemoryBytes }: Call, own: ClickHouseSettings): Promise<ClickHouseSettings> {
     throwIfAborted(signal);
     this.#settings ??= this.#greet().catch((error: unknown) => {
       this.#settings = undefined;
       throw error;
     });
-    return { ...(await this.#settings), ...(workload !== undefined && { workload }), ...own };
+    return {
+      ...(await this.#settings),
+      ...(workload !== undefined && { workload }),
+      ...(maxMemoryBytes !== undefined && { max_memory_usage: maxMemoryBytes }),
+      ...own,
+    };
   }
 
   /** For a small answer. 64-bit integers must be selected as text. */

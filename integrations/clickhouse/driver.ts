@@ -23,7 +23,8 @@ export async function openClickHouseDriver(settings: ClickHouseStoreOptions): Pr
     requireWorkload(name) {
       if (name === "") throw new MetaxyError("INVALID_WORKLOAD", "A workload's name cannot be empty. Give it one.");
     },
-    session: ({ signal, workload = settings.workload }) => new ClickHouseSession(servers, ddl, { signal, workload }),
+    session: ({ signal, workload = settings.workload, maxMemoryBytes }) =>
+      new ClickHouseSession(servers, ddl, { signal, workload, maxMemoryBytes }),
     statements: (step) => [...ddl.of(step).statements],
     close: () => servers.close(),
   };

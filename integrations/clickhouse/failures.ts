@@ -16,7 +16,10 @@ const BY_TYPE: Readonly<Record<string, readonly [ErrorCode, remedy: string]>> = 
   ATTEMPT_TO_READ_AFTER_EOF: ["CONNECTION_FAILED", UNREACHABLE_SHARD],
   SOCKET_TIMEOUT: ["TIMEOUT", UNREACHABLE_SHARD],
   TIMEOUT_EXCEEDED: ["TIMEOUT", "Raise the limit in the store's settings, or work on fewer rows at once."],
-  MEMORY_LIMIT_EXCEEDED: ["QUERY_FAILED", "Give the server more memory, or work on fewer rows at once."],
+  MEMORY_LIMIT_EXCEEDED: [
+    "LIMIT_EXCEEDED",
+    "Work on fewer rows at once, or raise the limit: the profile's, the store's or the server's.",
+  ],
   UNKNOWN_TABLE: ["TABLE_NOT_FOUND", "It was dropped meanwhile, or is missing on a shard. Retry, or create it."],
   UNKNOWN_SETTING: ["INVALID_ARGUMENT", "Correct the store's settings or its connection string."],
   ACCESS_DENIED: ["NOT_ALLOWED", "Grant it to the user."],

@@ -7,7 +7,7 @@ import type { CallOptions } from "../../src/frame/call-options.js";
 import type { Column } from "../../src/model/data-type.js";
 import type { Expr } from "../../src/plan/expr.js";
 import type { Plan } from "../../src/plan/plan.js";
-import type { DatabaseViews } from "../../src/store/backend.js";
+import type { DatabaseViews, SnapshotRequest } from "../../src/store/backend.js";
 
 /** A column as it should be stored. `noteOf` gives the comment that keeps what the database's type cannot say. */
 export interface ColumnSpec extends Column {
@@ -102,7 +102,7 @@ export interface SqlDriver {
   readonly views?: DatabaseViews | undefined;
   /** Throws unless calls can run under it. */
   requireWorkload(name: string): void;
-  session(call: CallOptions): SqlSession;
+  session(call: CallOptions & Pick<SnapshotRequest, "maxMemoryBytes">): SqlSession;
   /** The statements that `alter` runs for a step, without a final semicolon. It needs no connection. */
   statements(step: SchemaStep): string[];
   close(): Promise<void>;

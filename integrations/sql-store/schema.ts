@@ -10,6 +10,7 @@ import { isUserColumn } from "../../src/model/system-columns.js";
 import { show } from "../../src/model/text.js";
 import { featureShape, type TableShape } from "../../src/store/feature-table.js";
 import type { MetadataStore } from "../../src/store/metadata-store.js";
+import { notAllowed } from "../../src/store/profiles/profile.js";
 import { sideShapes } from "../../src/store/side-tables.js";
 import { SqlBackend } from "./backend.js";
 import { Catalog } from "./catalog.js";
@@ -49,6 +50,8 @@ export const noSchemaIn = (place: string): MetaxyError =>
   );
 
 function siteOf({ context }: MetadataStore): Site {
+  const { profile } = context.settings;
+  if (profile) throw notAllowed(profile, "manage the schema", "that works on the database directly");
   if (context.backend instanceof SqlBackend) return context.backend.site;
   throw noSchemaIn(context.display);
 }

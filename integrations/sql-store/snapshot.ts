@@ -153,7 +153,7 @@ export class SqlSnapshot implements Snapshot {
     const limitOf = (it: Horizon): number =>
       it.feature_version !== (version ?? it.feature_version) ? 0 : history ? it.history : it.latest;
     this.#refusePast(table, limitOf, "a hard delete or a vacuum has removed rows");
-    const bounds = [request.until, this.#until].filter((it) => it !== undefined);
+    const bounds = [request.until, request.ignoresAsOf ? undefined : this.#until].filter((it) => it !== undefined);
     const until = bounds.length > 0 ? Math.min(...bounds) : undefined;
     const stored = this.catalog.find(table);
     if (stored) refuseOtherLength(this.site, stored, this.#contents.get(table)?.versions.keys() ?? []);

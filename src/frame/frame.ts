@@ -48,6 +48,8 @@ export interface OpenRows {
   readonly rows?: number | undefined;
   /** Whether the rows come from a file, which holds a JSON column as text. */
   readonly foreign?: boolean;
+  /** Why the plan may not be shown, if it may not. */
+  readonly planRefusal?: Error;
   release(): void;
 }
 
@@ -75,6 +77,12 @@ export class Frame<Row = UntypedRow> implements AsyncIterable<Row> {
     this.#source = source;
     this.#filters = filters;
     this.#steps = steps;
+  }
+
+  /** The same frame, with `change` applied to whatever its source opens. @internal */
+  opening(change: (opened: OpenRows) => OpenRows): Frame<Row> {
+    const source: FrameSource = async (...request) => change(await this.#source(...request));
+    return new Frame(source, this.#filters, this.#steps);
   }
 
   #then<Next>(step: Step): Frame<Next> {
@@ -176,11 +184,10 @@ export class Frame<Row = UntypedRow> implements AsyncIterable<Row> {
   }
 
   explain(): Promise<Explanation> {
-    return this.using(undefined, async ({ plan, scans = [], cache }) => ({
-      plan: describePlan(plan),
-      scans,
-      ...(cache && { cache }),
-    }));
+    return this.using(undefined, async ({ plan, scans = [], cache, planRefusal }) => {
+      if (planRefusal) throw planRefusal;
+      return { plan: describePlan(plan), scans, ...(cache && { cache }) };
+    });
   }
 
   /** Needs the package apache-arrow. */

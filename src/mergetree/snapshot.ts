@@ -142,10 +142,8 @@ export class NativeSnapshot implements Snapshot {
       "a hard delete, a purge, a vacuum or a repair has removed rows",
     );
     const files = table?.parts.map((part) => fileOf(this.tree, table, part)) ?? [];
-    const { plan, chosen } = planScan(
-      { ...request, until: Math.min(request.until ?? this.commit, this.commit) },
-      files,
-    );
+    const last = request.ignoresAsOf ? this.state.commit : this.commit;
+    const { plan, chosen } = planScan({ ...request, until: Math.min(request.until ?? last, last) }, files);
     for (const file of chosen) this.#engine.introduce(file);
     const parts = chosen.map(({ part }) => part);
     for (const part of parts) if (!this.#chosen.has(part)) this.#chosen.set(part, { table: request.table });

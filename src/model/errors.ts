@@ -53,6 +53,8 @@ export type ErrorCode =
   | "INVALID_ASSET"
   | "SAMPLE_NOT_FOUND"
   | "LIMIT_EXCEEDED"
+  | "QUOTA_EXCEEDED"
+  | "UNKNOWN_PROFILE"
   | "NOT_ALLOWED";
 
 /** Every error that Metaxy raises. The message names the cause and the remedy. */

@@ -102,7 +102,7 @@ export function readFailures(
   const definition = context.graph().get(feature);
   const owner = `The list of failures of ${show(definition.key)}`;
   const request = { operation: "read_failures", subject: definition.key, tables: [definition.spec.tableName] };
-  return new Frame(
+  const frame = new Frame<FailureRow>(
     (filters, call) =>
       context.track(() =>
         Operation.run(context, { ...call, ...request }, async (operation) => {
@@ -113,4 +113,5 @@ export function readFailures(
       ),
     parseFilters(given.filters),
   );
+  return context.asResult(frame);
 }

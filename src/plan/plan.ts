@@ -48,7 +48,7 @@ export type Plan = { readonly columns: readonly Column[] } & (
       readonly values: readonly Named[];
     }
   | { readonly kind: "sort"; readonly input: Plan; readonly order: readonly Ordering[] }
-  | { readonly kind: "limit"; readonly input: Plan; readonly count: number }
+  | { readonly kind: "limit"; readonly input: Plan; readonly count: number; readonly isFence?: true }
   | { readonly kind: "union"; readonly inputs: readonly Plan[] }
   | {
       readonly kind: "join";
@@ -150,6 +150,13 @@ export function sortEarly(input: Plan, names: readonly string[]): Plan {
 
 export function limit(input: Plan, count: number): Plan {
   return isEmpty(input) || count === 0 ? empty(input.columns) : { kind: "limit", input, count, columns: input.columns };
+}
+
+export const UNLIMITED = Number.MAX_SAFE_INTEGER;
+
+/** A limit that is not expected to cut anything. No engine moves a condition below a limit, onto rows that are not in it. */
+export function fence(input: Plan, count = UNLIMITED): Plan {
+  return isEmpty(input) ? input : { kind: "limit", input, count, isFence: true, columns: input.columns };
 }
 
 /** The rows of all inputs, whose columns are matched by name and widened. */

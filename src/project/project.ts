@@ -22,6 +22,8 @@ export interface ProjectStoreOptions {
   readonly mode?: "r" | "w" | undefined;
   /** The workload of calls that name none. */
   readonly workload?: string | undefined;
+  /** One of the profiles in the store's config. By default, the config's `profile`, if it has one. */
+  readonly profile?: string | undefined;
   readonly materializationId?: string | undefined;
   /** Whether external features are synced from this store. By default, the config's `sync`. */
   readonly sync?: boolean | undefined;
@@ -60,6 +62,7 @@ export interface SyncOptions extends ProjectCallOptions {
 const openingForm = options({
   mode: z.enum(["r", "w"]).default("w"),
   workload: z.string().optional(),
+  profile: z.string().optional(),
   materializationId: z.string().optional(),
   sync: z.boolean().optional(),
 });

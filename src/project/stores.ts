@@ -6,6 +6,7 @@ import type { FeatureGraph } from "../model/graph.js";
 import { didYouMean, show, showAll, suggest } from "../model/text.js";
 import { openStore, type StoreOptions, storeForm } from "../open.js";
 import type { MetadataStore } from "../store/metadata-store.js";
+import { chooseProfile, workloadUnder } from "../store/profiles/profile.js";
 import { checkConverted, convert, shapeOf, snakeCase } from "./config/conform.js";
 import type { ProjectConfig } from "./config/project-config.js";
 import { pathKeyOf, STORE_TYPES, type StoreType, storeTypeOf, typeSpellings } from "./config/store-types.js";
@@ -16,6 +17,7 @@ import { type Table, tomlKey } from "./toml.js";
 export interface Opening {
   readonly mode: "r" | "w";
   readonly workload?: string | undefined;
+  readonly profile?: string | undefined;
   readonly materializationId?: string | undefined;
 }
 
@@ -85,8 +87,10 @@ async function optionsOf(config: ProjectConfig, name: string, opening: Opening):
     ...(pathKey && { [pathKey]: settings.resolve([...base, pathKey], String(own[pathKey])) }),
     type,
   };
-  checkConverted(form, result, settings, base);
-  const { mode, workload, materializationId } = opening;
+  const checked = checkConverted(form, result, settings, base);
+  const { mode, workload, profile = checked.profile, materializationId } = opening;
+  if (profile !== undefined)
+    workloadUnder(chooseProfile(checked.profiles, profile, `The store ${show(name)}`), workload);
   if (workload !== undefined && !("workload" in shape)) {
     throw new MetaxyError("INVALID_WORKLOAD", `The store ${show(name)} has no workloads. Leave the workload out.`);
   }
@@ -94,6 +98,7 @@ async function optionsOf(config: ProjectConfig, name: string, opening: Opening):
     ...result,
     name,
     mode,
+    profile,
     ...(workload !== undefined && { workload }),
     ...(materializationId !== undefined && { materializationId }),
   };

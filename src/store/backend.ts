@@ -67,6 +67,10 @@ export interface Scan {
   readonly since?: number | undefined;
   /** As if nothing had been written after this commit. */
   readonly until?: number | undefined;
+  /** The rows as they are now, even in a snapshot of the past. */
+  readonly ignoresAsOf?: boolean | undefined;
+  /** Only the `keys` are used, and only to drop rows that these replaced. So a profile need not hide any. */
+  readonly onlyKeys?: boolean | undefined;
 }
 
 /** What became of a table's rows. A merge is no change; `rewritten` means that rows were removed for good. */
@@ -162,6 +166,8 @@ export interface SnapshotRequest extends CallOptions {
   readonly asOf?: AsOf | undefined;
   /** The features' tables whose `versions` the call needs, apart from those that it loads later. By default, all. */
   readonly tables?: readonly string[] | undefined;
+  /** For a backend whose work is done in another process: the most memory that one plan may take there. */
+  readonly maxMemoryBytes?: number | undefined;
 }
 
 /** Keeps named aggregations in the database, for its other clients. */

@@ -1,10 +1,15 @@
 /** An open store's settings and lifetime, as one handle to it sees them. */
 import type { CallOptions } from "../frame/call-options.js";
+import type { Frame } from "../frame/frame.js";
 import { MetaxyError } from "../model/errors.js";
 import { FeatureGraph } from "../model/graph.js";
+import { show } from "../model/text.js";
 import type { OnSchemaChange } from "../plan/schema-change.js";
 import type { Backend } from "./backend.js";
 import { Lifetime } from "./lifetime.js";
+import { governed } from "./profiles/governed-backend.js";
+import type { Profile } from "./profiles/profile.js";
+import { governedResult } from "./profiles/results.js";
 import type { QueryCacheSettings } from "./query/options.js";
 import { RunCounts } from "./query/result-cache.js";
 import type { View } from "./query/views.js";
@@ -18,6 +23,7 @@ export interface StoreSettings {
   readonly onSchemaChange: OnSchemaChange;
   /** Null if results are not cached. */
   readonly queryCache: QueryCacheSettings | null;
+  readonly profile: Profile | undefined;
 }
 
 /** Brings the definitions of other projects' features into the graph. A project gives its stores one. */
@@ -50,6 +56,26 @@ export class StoreContext {
       this.hooks,
       workload,
     );
+  }
+
+  /** This store and its own fallbacks, as fallbacks of a store that is under the profile. */
+  servingProfile(profile: Profile, graph: () => FeatureGraph): StoreContext {
+    const fallbacks = this.settings.fallbacks.map((fallback) => fallback.servingProfile(profile, graph));
+    return new StoreContext(
+      governed(this.backend, profile, graph, "fallback"),
+      { ...this.settings, fallbacks },
+      this.lifetime,
+      this.views,
+      this.queryRuns,
+      this.hooks,
+      this.workload,
+    );
+  }
+
+  /** For every frame of stored rows that is handed to a user. */
+  asResult<Row>(frame: Frame<Row>): Frame<Row> {
+    const profiles = this.chain().flatMap(({ settings }) => settings.profile ?? []);
+    return profiles.length > 0 ? frame.opening((opened) => profiles.reduce(governedResult, opened)) : frame;
   }
 
   scheduled<Call extends CallOptions>(call: Call): Call {
@@ -90,7 +116,11 @@ export class StoreContext {
   requireWritable(): void {
     this.requireOpen();
     if (this.settings.mode === "w") return;
-    throw new MetaxyError("READ_ONLY", `Cannot change ${this.display}: it is open for reading. Open it with mode "w".`);
+    const { profile } = this.settings;
+    const reason = profile?.readOnly
+      ? `the profile ${show(profile.name)} is read-only. Use another profile, or none.`
+      : 'it is open for reading. Open it with mode "w".';
+    throw new MetaxyError("READ_ONLY", `Cannot change ${this.display}: ${reason}`);
   }
 
   /** Runs a call that `close` waits for. */

@@ -17,6 +17,7 @@ export const stateNoteForm = z.object({
   query: z.string(),
   commit: z.int().optional(),
   commitId: z.string().optional(),
+  profile: z.string().optional(),
 });
 export type StateNote = z.infer<typeof stateNoteForm>;
 
@@ -26,6 +27,7 @@ export const resultNoteForm = z.object({
   tables: z.array(z.string()),
   parts: z.string(),
   created: z.number(),
+  profile: z.string().optional(),
 });
 export type ResultNote = z.infer<typeof resultNoteForm>;
 

@@ -12,7 +12,9 @@ import { column, type Plan, without } from "../plan/plan.js";
 import { structKeysOf } from "../plan/recipe.js";
 import type { Scan, Snapshot, TableChange, TableInfo } from "./backend.js";
 
-export type Selection = Partial<Pick<Scan, "history" | "condition" | "among" | "since" | "until">> & {
+export type Selection = Partial<
+  Pick<Scan, "history" | "condition" | "among" | "since" | "until" | "ignoresAsOf" | "onlyKeys">
+> & {
   readonly includeDeleted?: boolean | undefined;
 };
 

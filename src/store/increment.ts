@@ -67,7 +67,7 @@ export function heldFrames(
         "These rows were freed when their increment or store was closed. Read them before closing, or resolve again.",
       );
     };
-    return relationFrame(hold, count > 0 ? view : (rows) => empty(view(rows).columns), count);
+    return store.asResult(relationFrame(hold, count > 0 ? view : (rows) => empty(view(rows).columns), count));
   };
   return { frameOf, free };
 }

@@ -105,6 +105,11 @@ export class MetadataStore implements AsyncDisposable {
     return this.context.backend.hash.algorithm;
   }
 
+  /** The name of the profile that the store was opened under, if any. */
+  get profile(): string | undefined {
+    return this.context.settings.profile?.name;
+  }
+
   /** The workloads of this store's path, which every handle to it in this process shares. */
   get workloads(): Workloads {
     return this.context.backend.workloads;

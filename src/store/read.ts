@@ -75,5 +75,5 @@ export function read(store: StoreContext, feature: FeatureRef, given: unknown): 
       throw error;
     }
   }, parseFilters(settings.filters));
-  return columns.length > 0 ? frame.select(columns) : frame;
+  return store.asResult(columns.length > 0 ? frame.select(columns) : frame);
 }

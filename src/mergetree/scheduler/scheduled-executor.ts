@@ -110,7 +110,8 @@ export class ScheduledExecutor implements Executor {
     const large = wantsSlices ? used.filter(({ file }) => file.part.bytes >= LARGE_PART_BYTES) : [];
     await Promise.all(large.map(async (known) => Object.assign(known, { groups: await rowGroupsOf(known.file) })));
     const cost = costOf(plan, this.#parts);
-    if (contains(plan, ({ kind }) => kind === "limit")) return [{ plan, cost: Math.min(cost, admission.sliceBytes) }];
+    if (contains(plan, (node) => node.kind === "limit" && !node.isFence))
+      return [{ plan, cost: Math.min(cost, admission.sliceBytes) }];
     const slices = divisible && large.length > 0 ? this.#slices(plan, cost) : undefined;
     admission.expect(slices?.reduce((sum, step) => sum + step.cost, 0) ?? cost);
     if (slices || !admission.isOversized(cost)) return slices ?? [{ plan, cost }];

@@ -6,7 +6,7 @@
  */
 import { type DataType, findColumn } from "../../model/data-type.js";
 import { and, compare, type Expr, isNull, literal, or, ref } from "../../plan/expr.js";
-import { filter, type Named, type Plan } from "../../plan/plan.js";
+import { filter, type Named, type Plan, UNLIMITED } from "../../plan/plan.js";
 import type { Part } from "../format.js";
 import type { Bound } from "../key-range.js";
 
@@ -114,6 +114,8 @@ export function slicerOf(whole: Plan, firstKeyOf: FirstKey): Slicer | undefined 
         return leaf(plan, cut, firstKeyOf);
       case "filter":
         return through(plan, cut);
+      case "limit":
+        return plan.count === UNLIMITED ? through(plan, cut) : undefined;
       case "project":
         return project(plan, cut);
       case "aggregate": {

@@ -29,6 +29,7 @@ export const aggregationCacheTable = (tree: Tree): SystemTable =>
     part: [TEXT, (it) => it.part],
     query: [TEXT, (it) => it.query.toWellFormed()],
     corrected_to_commit: [INTEGER, (it) => it.commit],
+    profile: [TEXT, (it) => it.profile],
     ...SIZES,
   });
 
@@ -37,5 +38,6 @@ export const queryCacheTable = (tree: Tree): SystemTable =>
     query: [TEXT, (it) => it.query.toWellFormed()],
     table_names: [{ kind: "list", item: TEXT }, (it) => it.tables],
     created_at: [TIMESTAMP, (it) => new Date(it.created)],
+    profile: [TEXT, (it) => it.profile],
     ...SIZES,
   });

@@ -143,6 +143,6 @@ export class PartStates {
       since: Math.max(since, present(later[0]).firstCommit - 1),
       until: Math.min(until, present(later.at(-1)).lastCommit),
     };
-    return select(table.rows({ ...span, history: true, includeDeleted: true }), table.shape.keys);
+    return select(table.rows({ ...span, history: true, includeDeleted: true, onlyKeys: true }), table.shape.keys);
   }
 }

@@ -42,7 +42,7 @@ export function queryFrame(
   settings: QuerySettings,
   bind: (operation: Operation) => Promise<BoundQuery>,
 ): Frame {
-  return new Frame(async (filters, call) => {
+  const frame = new Frame(async (filters, call) => {
     store.requireOpen();
     const signal = eitherOf(call.signal, settings.signal);
     const { workload = settings.workload, onProgress = settings.onProgress } = call;
@@ -72,4 +72,5 @@ export function queryFrame(
       throw error;
     }
   });
+  return store.asResult(frame);
 }

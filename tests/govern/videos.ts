@@ -6,6 +6,7 @@ import {
   type FeatureSpecInput,
   LineageRelationship,
   type MetadataStore,
+  materialize,
   openStore,
   type StoreOptions,
 } from "metaxy-ts";
@@ -107,3 +108,24 @@ export async function videoStore(options: object = NATIVE, features?: string[]) 
 }
 
 export const pushGraph = (store: MetadataStore) => push(store.context, store.graph, "videos", {}, {});
+
+/** Records that computing each outstanding input of the feature fails. */
+export function failAll(store: MetadataStore, feature: string, message: string) {
+  const compute = () => Promise.reject(new Error(message));
+  return materialize(store, feature, compute, { retries: 0, batchSize: 1 });
+}
+
+/** Every row that the feature has, in any version and all history. */
+export const everyRow = (store: MetadataStore, feature: string) =>
+  store.read(feature, { withFeatureHistory: true, withSampleHistory: true, includeSoftDeleted: true }).toArray();
+
+/** How many rows the feature's increment has in each state, leaving out the zeros. */
+export async function outstanding(store: MetadataStore, feature: string) {
+  await using increment = await store.resolveUpdate(feature);
+  const counts: Record<string, number> = {};
+  for (const state of ["new", "stale", "orphaned"] as const) {
+    const count = await increment[state].count();
+    if (count > 0) counts[state] = count;
+  }
+  return counts;
+}

@@ -8,6 +8,7 @@ import type { MetadataStore } from "../../store/metadata-store.js";
 import { Operation } from "../../store/operation.js";
 import { asOfForm } from "../../store/read.js";
 import type { ResolveOptions } from "../../store/resolve-options.js";
+import { requireStore } from "../materialize/materialize.js";
 import { describeKey } from "../status.js";
 import { causesOf, compareFields } from "./causes.js";
 import type { FieldComparison, SampleEvent, SampleExplanation, SampleId, SampleInput } from "./explanation.js";
@@ -105,15 +106,16 @@ export async function explainSample(
  *
  * `id` has the feature's ID columns, or those of its group or parent.
  */
-export function explain(
+export async function explain(
   store: MetadataStore,
   feature: FeatureRef,
   id: SampleId,
   settings: ExplainOptions = {},
 ): Promise<SampleExplanation> {
-  const { context } = store;
+  const { context } = requireStore(store, "explain");
   return context.track(async () => {
     const checked = check(explainForm, settings, "options of explain");
+    await context.dueSync()?.run(callOptionsIn(checked));
     const [{ key }, given] = [context.graph().get(feature), checkId(id)];
     const request = { ...callOptionsIn(checked), operation: "explain", subject: key, asOf: checked.asOf };
     const found = await Operation.run(context, request, (operation) =>

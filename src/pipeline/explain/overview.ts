@@ -14,6 +14,7 @@ import { FeatureTable } from "../../store/feature-table.js";
 import type { MetadataStore } from "../../store/metadata-store.js";
 import { Operation } from "../../store/operation.js";
 import { asOfForm } from "../../store/read.js";
+import { requireStore } from "../materialize/materialize.js";
 import { describeKey } from "../status.js";
 import { tieOf } from "./dep-view.js";
 import { explainSample } from "./explain.js";
@@ -164,15 +165,16 @@ async function stateIn(inquiry: Inquiry, feature: string, reach: Reach): Promise
 }
 
 /** One sample's state across the graph: in its own feature, in what it derives from and in what derives from it. */
-export function explainAllFeatures(
+export async function explainAllFeatures(
   store: MetadataStore,
   id: SampleId,
   settings: ExplainAllOptions = {},
 ): Promise<SampleOverview> {
-  const { context } = store;
+  const { context } = requireStore(store, "explainAllFeatures");
   return context.track(async () => {
     const checked = check(overviewForm, settings, "options of explainAllFeatures");
     const given = checkId(id);
+    await context.dueSync()?.run(callOptionsIn(checked));
     const request = { ...callOptionsIn(checked), operation: "explain", asOf: checked.asOf };
     const features = await Operation.run(context, request, async (operation) => {
       const inquiry = new Inquiry(operation);

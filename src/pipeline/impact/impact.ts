@@ -1,11 +1,14 @@
 import { z } from "zod";
 import { type CallOptions, callOptionsIn, callShape } from "../../frame/call-options.js";
 import { check, options } from "../../model/arguments.js";
+import { MetaxyError } from "../../model/errors.js";
 import { FeatureGraph } from "../../model/graph.js";
 import type { FeatureSpec } from "../../model/spec.js";
+import { show, suggest } from "../../model/text.js";
 import { pushedGraph, pushHistory } from "../../project/pushes.js";
 import type { MetadataStore } from "../../store/metadata-store.js";
 import { Operation } from "../../store/operation.js";
+import { requireStore } from "../materialize/materialize.js";
 import { type Counts, Forecast } from "./forecast.js";
 import { diffGraphs, type FeatureDiff, type FieldDiff } from "./graph-diff.js";
 
@@ -82,6 +85,16 @@ function impactOf(diff: FeatureDiff, spec: FeatureSpec, found: Counts | string, 
   return { ...diff, unit: unitOf(spec), ...counts, spared: spared(diff, counts.recompute), error, fields };
 }
 
+/** A misspelt name would otherwise be told that its change costs nothing. */
+function requireProject(graph: FeatureGraph, project: string): void {
+  const known = new Set([graph.project, ...graph.definitions().map((it) => it.project)]);
+  if (known.has(project)) return;
+  throw new MetaxyError(
+    "INVALID_ARGUMENT",
+    `No feature belongs to the project ${show(project)}.${suggest(project, known)}`,
+  );
+}
+
 async function baselineOf(
   store: MetadataStore,
   since: ImpactOptions["since"],
@@ -96,12 +109,14 @@ async function baselineOf(
  * Says what the store's graph changes since the last push, and how many samples a run will then compute. It writes
  * nothing, not even to a cache.
  */
-export function impact(store: MetadataStore, settings: ImpactOptions = {}): Promise<Impact> {
-  const { context } = store;
+export async function impact(store: MetadataStore, settings: ImpactOptions = {}): Promise<Impact> {
+  const { context } = requireStore(store, "impact");
   return context.track(async () => {
     const graph = context.graph();
     const { since, project = graph.project, ...rest } = check(impactForm, settings, "options of impact");
     const call = callOptionsIn(rest);
+    await context.dueSync()?.run(call);
+    requireProject(graph, project);
     const baseline = await baselineOf(store, since, { ...call, project });
     const before = baseline ?? new FeatureGraph({ hashTruncationLength: graph.hashTruncationLength });
     const diffs = diffGraphs(before, graph).features;

@@ -7,6 +7,7 @@
 import { FeatureDefinition } from "../../model/definition.js";
 import { messageOf, present } from "../../model/errors.js";
 import { FeatureGraph } from "../../model/graph.js";
+import { SYSTEM_TABLE_PREFIX, tableName } from "../../model/keys.js";
 import { FeatureSpec } from "../../model/spec.js";
 import { show } from "../../model/text.js";
 import { postOrder } from "../../model/traversal.js";
@@ -110,6 +111,12 @@ export class Lineage {
     const { spec, graph } = present(definitions.at(-1));
     const definition = this.graph.has(key) ? this.graph.get(key) : new FeatureDefinition({ spec, project: "pushed" });
     return { key, shape: featureShape(definition), sides: sideShapes(graph, spec), links };
+  }
+
+  /** Those of a store's tables that no known definition is about. */
+  unexplained(tables: readonly string[]): string[] {
+    const known = new Set([...this.graph.topologicalSort(), ...this.#pushed.keys()].map(tableName));
+    return tables.filter((name) => !known.has(name) && !name.startsWith(SYSTEM_TABLE_PREFIX));
   }
 
   /** The feature, then all that may derive from it. Unless deps were once reversed, each comes after its deps. */

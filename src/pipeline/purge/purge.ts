@@ -3,19 +3,22 @@ import { countOf, embeddedExecutor, rowsOf } from "../../engine/executor.js";
 import { type CallOptions, callOptionsIn, callShape } from "../../frame/call-options.js";
 import { check, options } from "../../model/arguments.js";
 import type { FeatureDefinition } from "../../model/definition.js";
-import { MetaxyError } from "../../model/errors.js";
+import { MetaxyError, present } from "../../model/errors.js";
 import type { Row, UntypedRow } from "../../model/feature-types.js";
 import type { FeatureRef } from "../../model/keys.js";
 import { COMMIT, FEATURE_VERSION, POSITION } from "../../model/system-columns.js";
-import { show } from "../../model/text.js";
+import { show, showAll } from "../../model/text.js";
 import type { Parsed } from "../../plan/bind.js";
 import type { Expr } from "../../plan/expr.js";
 import { type Filters, parseFilters } from "../../plan/filter.js";
+import { originalName } from "../../plan/grain.js";
 import { distinct, isEmpty, limit, match, type Plan, select } from "../../plan/plan.js";
 import type { Erasure, Snapshot } from "../../store/backend.js";
 import type { StoreContext } from "../../store/context.js";
+import { FeatureTable } from "../../store/feature-table.js";
 import type { MetadataStore } from "../../store/metadata-store.js";
 import { Operation } from "../../store/operation.js";
+import { requireStore } from "../materialize/materialize.js";
 import { atVersions, type Doomed, EVERY_ROW, rowColumns } from "./doomed.js";
 import { groupMarkers } from "./group-markers.js";
 import { type Heir, Lineage } from "./lineage.js";
@@ -72,6 +75,30 @@ async function refuseFallback(
     `Cannot purge ${show(definition.key)}: its rows are in a fallback, ${store.display}. Purge that store first, then ` +
       "this one with a filter on their IDs.",
   );
+}
+
+/**
+ * The first heir. If this store has no table of it, a filter could not tell its columns' types and would match nothing,
+ * so they are taken from a fallback, or from the rows that derive from it.
+ */
+async function withKnownColumns(
+  operation: Operation,
+  definition: FeatureDefinition,
+  heirs: readonly Heir[],
+): Promise<Heir> {
+  const start = present(heirs[0]);
+  const { table } = await operation.locate(definition, undefined);
+  const inherited = heirs.flatMap(({ shape, links }) => {
+    const stored = table.hasRows ? [] : (operation.snapshot.table(shape.name)?.columns ?? []);
+    return links
+      .filter(({ dep }) => dep.feature === start.key)
+      .flatMap(({ dep, tie }) =>
+        stored
+          .filter(({ name }) => tie.includes(name))
+          .map(({ name, type }) => ({ name: originalName(dep, name), type })),
+      );
+  });
+  return { ...start, shape: { ...start.shape, columns: [...table.columns, ...inherited] } };
 }
 
 async function erasuresOf(operation: Operation, { table }: Doomed, marks: Plan): Promise<Erasure[]> {
@@ -143,6 +170,20 @@ async function erase(operation: Operation, findings: readonly Finding[], conditi
   return committed !== undefined;
 }
 
+const unexplainedWarning = (table: string): string =>
+  `The table ${show(table)} belongs to no feature of the graph or of any push, so it was not searched. ` +
+  "If it may hold derived rows, load its feature and purge again, or drop it.";
+
+/** Only a member's own rows say which groups it was in. */
+function untracedGroups(heirs: readonly Heir[], [start]: readonly PurgedFeature[]): string[] {
+  const grouping = heirs.filter(({ links }) => links.some(({ dep }) => dep.lineage.kind === "aggregation"));
+  if (!start || start.rows > 0 || grouping.length === 0) return [];
+  return [
+    `No row of ${show(start.feature)} matches, so nothing says which groups the samples were in. If their rows were ` +
+      `removed other than by a purge of this store, purge those groups in ${showAll(grouping.map(({ key }) => key))}.`,
+  ];
+}
+
 /** Runs even if nothing matched, which is how a purge that was cut short gets finished. */
 async function scrub(store: StoreContext, heirs: readonly Heir[], call: CallOptions): Promise<void> {
   const tables = heirs.flatMap(({ shape, sides }) => [shape, ...Object.values(sides)].map(({ name }) => name));
@@ -160,32 +201,38 @@ async function scrub(store: StoreContext, heirs: readonly Heir[], call: CallOpti
  *
  * If it fails or is interrupted, run it again. Fallback stores and backups are not touched.
  */
-export function purge<F extends FeatureRef>(
-  { context: store }: MetadataStore,
+export async function purge<F extends FeatureRef>(
+  handle: MetadataStore,
   feature: F,
   settings: PurgeOptions<Row<F>>,
 ): Promise<PurgeResult> {
+  const store = requireStore(handle, "purge").context;
   return store.track(async () => {
     const { filters: given, dryRun, ...rest } = check(purgeForm, settings ?? {}, "options of purge");
     if (!dryRun) store.requireWritable();
     const [filters, call] = [parseFilters(given), callOptionsIn(rest)];
+    await store.dueSync()?.run(call);
     const definition = store.graph().get(feature);
     const lineage = new Lineage(store.graph(), await store.backend.definitions.read(store.scheduled(call)));
     const heirs = lineage.heirsOf(definition.key);
 
     const request = { ...call, operation: "purge", subject: definition.key };
-    const features = await Operation.retry(store, request, async (operation) => {
+    const { features, tables } = await Operation.retry(store, request, async (operation) => {
       await refuseFallback(operation, definition, filters);
-      const condition = operation.table(definition, undefined).bind(filters);
-      const findings = await Trail.follow(operation, heirs, condition);
+      const start = await withKnownColumns(operation, definition, heirs);
+      const condition = new FeatureTable(operation.snapshot, start.shape, undefined).bind(filters);
+      const findings = await Trail.follow(operation, [start, ...heirs.slice(1)], condition);
       const counts: PurgedFeature[] = [];
       for (const finding of findings) counts.push(await report(operation, finding));
-      return dryRun || (await erase(operation, findings, condition)) ? counts : undefined;
+      const found = { features: counts, tables: operation.snapshot.tableNames() };
+      return dryRun || (await erase(operation, findings, condition)) ? found : undefined;
     });
     if (!dryRun) await scrub(store, heirs, call);
     const fallbacks = store.chain().slice(1);
     const warnings = [
       ...lineage.warnings,
+      ...untracedGroups(heirs, features),
+      ...lineage.unexplained(tables).map(unexplainedWarning),
       ...fallbacks.map(({ display }) => `The fallback, ${display}, is not purged.`),
     ];
     return { dryRun, rows: features.reduce((sum, { rows }) => sum + rows, 0), features, warnings };

@@ -1,0 +1,73 @@
+/** The tools that read the config and the graph, and open no store. */
+import { z } from "zod";
+import { fieldsJson } from "../../cli/features/json.js";
+import { MetaxyError } from "../../src/model/errors.js";
+import type { FeatureGraph } from "../../src/model/graph.js";
+import { show, suggest } from "../../src/model/text.js";
+import { defineTool, FEATURE, flag, OFFSET, optional } from "./tool.js";
+
+function keysOf(graph: FeatureGraph, project: string | undefined): string[] {
+  const all = graph.listFeatures({ onlyCurrentProject: false });
+  const keys = all.filter((key) => project === undefined || graph.get(key).project === project);
+  if (keys.length > 0 || project === undefined) return keys;
+  const hint = suggest(project, new Set(all.map((key) => graph.get(key).project)));
+  throw new MetaxyError("INVALID_ARGUMENT", `No feature belongs to the project ${show(project)}.${hint}`);
+}
+
+function listed(graph: FeatureGraph, key: string, verbose: boolean): object {
+  const { spec, project, source } = graph.get(key);
+  return {
+    key,
+    version: graph.featureVersion(key),
+    is_root: spec.isRoot,
+    project,
+    import_path: source,
+    field_count: spec.fields.length,
+    fields: fieldsJson(graph, key, verbose),
+    deps: verbose && !spec.isRoot ? spec.deps.map((dep) => dep.feature) : undefined,
+  };
+}
+
+export const PROJECT_TOOLS = [
+  defineTool({
+    name: "get_config",
+    description: "The project's configuration in force, with secrets masked.",
+    takes: {},
+    run: (_, { project: { config } }) => ({ ...config.toJSON(), config_file: config.file ?? null }),
+  }),
+  defineTool({
+    name: "list_features",
+    description: "The features, with their versions and fields. Start here to learn the keys that other tools take.",
+    takes: {
+      project: optional(z.string(), "Only this project's features"),
+      verbose: flag("Also what each feature and field is computed from"),
+      ...OFFSET,
+    },
+    run({ project, verbose, offset }, { project: { graph }, answers }) {
+      const features = keysOf(graph, project).map((key) => listed(graph, key, verbose));
+      const { items, nextOffset } = answers.page(features, offset);
+      return { feature_count: features.length, features: items, next_offset: nextOffset };
+    },
+  }),
+  defineTool({
+    name: "get_feature",
+    description: "One feature's spec: its ID columns, its deps with their lineage and filters, and its fields.",
+    takes: FEATURE,
+    run: ({ feature_key }, call) => call.project.graph.get(call.feature(feature_key)).spec.toJSON(),
+  }),
+  defineTool({
+    name: "list_stores",
+    description: "The names and types of the configured stores, the default one first.",
+    takes: {},
+    run: (_, { project }) => project.config.describeStores().map(({ name, type }) => ({ name, type })),
+  }),
+  defineTool({
+    name: "get_store",
+    description: "One store's type and location, with secrets masked.",
+    takes: { store_name: z.string().describe("A name from list_stores") },
+    run({ store_name }, { project }) {
+      const { name, type, location } = project.config.describeStore(store_name);
+      return `[${name}] ${type.split(".").at(-1)}(${location})`;
+    },
+  }),
+];

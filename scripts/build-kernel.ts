@@ -3,16 +3,21 @@
  * With `--check` it writes nothing, and fails if the committed result is out of date.
  */
 import { readFile, writeFile } from "node:fs/promises";
-import loadWabt from "wabt";
+import binaryen from "binaryen";
 
 const engine = new URL("../src/engine/", import.meta.url);
 const target = new URL("kernel-code.ts", engine);
-const wabt = await loadWabt();
+
+// Node 20 inlines no WebAssembly function by itself, and the calls would double the time of a hash.
+binaryen.setOptimizeLevel(3);
+binaryen.setAlwaysInlineMaxSize(1000);
 
 async function compiled(name: string): Promise<string> {
-  const module = wabt.parseWat(`${name}.wat`, await readFile(new URL(`${name}.wat`, engine), "utf8"));
-  module.validate();
-  return `export const ${name.toUpperCase()}_CODE: string =\n  "${Buffer.from(module.toBinary({}).buffer).toString("base64")}";\n`;
+  const module = binaryen.parseText(await readFile(new URL(`${name}.wat`, engine), "utf8"));
+  module.setFeatures(binaryen.Features.Multivalue);
+  if (!module.validate()) throw new Error(`${name}.wat is not valid.`);
+  module.optimize();
+  return `export const ${name.toUpperCase()}_CODE: string =\n  "${Buffer.from(module.emitBinary()).toString("base64")}";\n`;
 }
 
 const source = `// Made from the .wat files by \`npm run build:kernel\`.\n${await compiled("texts")}${await compiled("xxhash")}`;

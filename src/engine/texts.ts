@@ -55,7 +55,8 @@ function loadVector(
   const [count, bytes] = kernel.functions.locate(headers, rows, mask, spans, runs, data);
   if (count === 0 || bytes > limit) return bytes;
   let fetched = 0;
-  for (const [at, word] of new Uint32Array(kernel.buffer, runs, 2 * count).entries()) if (at % 2 === 1) fetched += word;
+  const listed = new Uint32Array(kernel.buffer, runs, 2 * count);
+  for (let run = 0; run < count; run++) fetched += listed[2 * run + 1] ?? 0;
   // It follows the empty reservation, so together they have the room.
   kernel.reserve(fetched);
   const { buffer } = kernel;

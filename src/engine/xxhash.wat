@@ -124,24 +124,38 @@
       (local.get $high)
       (i64.shl (i64.sub (local.get $n) (i64.mul (local.get $high) (i64.const 10))) (i64.const 8))))
 
-  ;; Writes a number in decimal, and returns how many digits it has. May write up to 7 bytes too far.
-  (func $spell (param $n i64) (param $to i32) (result i32)
-    (local $high i64) (local $length i32) (local $zeros i64)
-    (if (i64.ge_u (local.get $n) (i64.const 100000000))
-      (then
-        (local.set $high (i64.div_u (local.get $n) (i64.const 100000000)))
-        (local.set $length (call $spell (local.get $high) (local.get $to)))
-        (i64.store
-          (i32.add (local.get $to) (local.get $length))
-          (i64.or
-            (call $digits (i64.sub (local.get $n) (i64.mul (local.get $high) (i64.const 100000000))))
-            (i64.const 0x3030303030303030)))
-        (return (i32.add (local.get $length) (i32.const 8)))))
+  ;; Writes a number below 10^8 in decimal, and returns where it ends. May write up to 7 bytes too far.
+  (func $spellFirst (param $n i64) (param $to i32) (result i32)
+    (local $zeros i64)
     (local.set $n (call $digits (local.get $n)))
     ;; The bits of the leading zeros, but never of the last digit.
     (local.set $zeros (i64.and (i64.ctz (i64.or (local.get $n) (i64.const 0x0100000000000000))) (i64.const 56)))
     (i64.store (local.get $to) (i64.or (i64.shr_u (local.get $n) (local.get $zeros)) (i64.const 0x3030303030303030)))
-    (i32.sub (i32.const 8) (i32.shr_u (i32.wrap_i64 (local.get $zeros)) (i32.const 3))))
+    (i32.sub (i32.add (local.get $to) (i32.const 8)) (i32.shr_u (i32.wrap_i64 (local.get $zeros)) (i32.const 3))))
+
+  ;; Writes the eight digits of $n that follow those of $high, which is $n divided by 10^8, and returns where they end.
+  (func $spellNext (param $n i64) (param $high i64) (param $to i32) (result i32)
+    (i64.store
+      (local.get $to)
+      (i64.or
+        (call $digits (i64.sub (local.get $n) (i64.mul (local.get $high) (i64.const 100000000))))
+        (i64.const 0x3030303030303030)))
+    (i32.add (local.get $to) (i32.const 8)))
+
+  ;; Writes a number in decimal, and returns how many digits it has.
+  (func $spell (param $n i64) (param $to i32) (result i32)
+    (local $high i64) (local $top i64)
+    (local.set $high (i64.div_u (local.get $n) (i64.const 100000000)))
+    (local.set $top (i64.div_u (local.get $high) (i64.const 100000000)))
+    (i32.sub
+      (if (result i32) (i64.eqz (local.get $high))
+        (then (call $spellFirst (local.get $n) (local.get $to)))
+        (else
+          (call $spellNext (local.get $n) (local.get $high)
+            (if (result i32) (i64.eqz (local.get $top))
+              (then (call $spellFirst (local.get $high) (local.get $to)))
+              (else (call $spellNext (local.get $high) (local.get $top) (call $spellFirst (local.get $top) (local.get $to))))))))
+      (local.get $to)))
 
   ;; Hashes the rows that `pack` laid out, and lays out the first $most digits of each hash in the same way.
   ;; Returns their total length.

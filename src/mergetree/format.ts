@@ -1,6 +1,7 @@
 /** The JSON files of a store, as docs/format.md describes them. */
 import { createHash } from "node:crypto";
 import { z } from "zod";
+import { ONCE } from "../model/arguments.js";
 import { columnForm } from "../model/data-type.js";
 import { MetaxyError } from "../model/errors.js";
 import { HASH_ALGORITHMS } from "../plan/expr.js";
@@ -125,9 +126,9 @@ const sealedForm = z.object({ sha256: z.string(), body: z.unknown() });
 /** The body of a sealed file, unless it is damaged. */
 export function unseal<T>(bytes: Buffer, form: z.ZodType<T>): T | undefined {
   try {
-    const { sha256: checksum, body } = sealedForm.parse(JSON.parse(bytes.toString().replace(/^\uFEFF/, "")));
+    const { sha256: checksum, body } = sealedForm.parse(JSON.parse(bytes.toString().replace(/^\uFEFF/, "")), ONCE);
     // Of the body written out again, so that a formatter that runs over the store's folder does no harm.
-    return checksum === sha256(JSON.stringify(body)) ? form.parse(body) : undefined;
+    return checksum === sha256(JSON.stringify(body)) ? form.parse(body, ONCE) : undefined;
   } catch {
     return undefined;
   }
@@ -142,7 +143,7 @@ export function sealLog<T extends object>(body: T, form: z.ZodType<T>): Buffer {
 
 /** Every log file names its version too, which stops a process that was open while a later release upgraded the store. */
 export function refuseNewerFormat(json: unknown, root: string): void {
-  const version = versionForm.safeParse(json).data?.format_version ?? 0;
+  const version = versionForm.safeParse(json, ONCE).data?.format_version ?? 0;
   if (version <= FORMAT_VERSION) return;
   const problem = `The store at ${root} has format version ${version}, and this metaxy-ts reads up to ${FORMAT_VERSION}.`;
   throw new MetaxyError("UNSUPPORTED_FORMAT", `${problem} Upgrade metaxy-ts.`);

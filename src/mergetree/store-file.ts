@@ -1,6 +1,7 @@
 /** Finds a store in a folder, or makes one there. */
 import { randomUUID } from "node:crypto";
 import { dirname } from "node:path";
+import { ONCE } from "../model/arguments.js";
 import { MetaxyError } from "../model/errors.js";
 import { showAll } from "../model/text.js";
 import type { HashAlgorithm } from "../plan/expr.js";
@@ -43,7 +44,7 @@ export async function readSettings(folder: Folder): Promise<Settings | undefined
   if (!bytes) return undefined;
   const json = parsed(bytes);
   refuseNewerFormat(json, folder.root);
-  const settings = settingsForm.safeParse(json).data;
+  const settings = settingsForm.safeParse(json, ONCE).data;
   if (settings) return settings;
   throw new MetaxyError(
     "NOT_A_STORE",

@@ -13,6 +13,7 @@ export function partInfos(table: Table, version: string, keys: readonly string[]
   const spans = parts.map((part) => ({
     name: part.name,
     identity: [part.name, part.sha256, part.first_commit, part.last_commit].join(" "),
+    rows: part.rows,
     firstCommit: part.first_commit,
     lastCommit: part.last_commit,
     ranges: rangesOf(part, (name) => findColumn(columnsOf(table), name)?.type),

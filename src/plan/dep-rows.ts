@@ -28,6 +28,8 @@ export interface DepRows extends DepGrain {
   readonly rows: Plan;
   readonly visible: readonly string[];
   readonly versions: readonly string[];
+  /** An aggregation's groups with their versions, if those can be had without hashing all of `rows`. */
+  readonly groups?: Plan | undefined;
 }
 
 function assumeColumns(rows: Plan, { dep, keys }: DepGrain): Plan {

@@ -42,7 +42,9 @@ export function joinOn(type: JoinType, left: Plan, right: Plan, names: readonly 
   return without(extend(joined, merged), names.map(alias));
 }
 
-function groupsOf({ rows, inputIds, memberIds, versions }: DepRows, { hash }: Recipe): Plan {
+/** A row for each group, in which each version is the hash of its members' versions. */
+export function groupsOf({ rows, inputIds, memberIds, versions, groups }: DepRows, { hash }: Recipe): Plan {
+  if (groups) return groups;
   const order = memberIds.map((name) => column(rows, name));
   const joined = (name: string): Expr => ({ kind: "join_ordered", args: [column(rows, name), ...order], type: TEXT });
   return aggregate(

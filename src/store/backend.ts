@@ -41,6 +41,8 @@ export interface PartInfo extends PartSpan {
   readonly name: string;
   /** Equal only for the very same rows. */
   readonly identity: string;
+  /** Superseded rows and tombstones count. */
+  readonly rows: number;
   /** The later parts that may hold some of its IDs, in commit order. */
   readonly overlapping: readonly PartSpan[];
 }

@@ -10,6 +10,7 @@ import { originalName } from "../plan/grain.js";
 import { column, empty, extend, hasColumn, type Plan, rename, select } from "../plan/plan.js";
 import type { Among } from "./backend.js";
 import { doneShape, FeatureTable } from "./feature-table.js";
+import { groupsFromStates } from "./group-states.js";
 import type { Operation, Source } from "./operation.js";
 import type { Question } from "./resolve-options.js";
 
@@ -80,7 +81,8 @@ export class ResolveInputs {
     for (const [index, dep] of grain.deps.entries()) {
       const input = present(this.upstreams[index]);
       const seen = depRows(recipe, dep, { rows: this.#rowsOf(input, scope), hasRows: input.table.hasRows });
-      deps.push({ ...seen, rows: await this.operation.localize(seen.rows, input.table.snapshot) });
+      const groups = scope ? undefined : await groupsFromStates(this.operation, this.question, dep, input.table);
+      deps.push({ ...seen, groups, rows: await this.operation.localize(seen.rows, input.table.snapshot) });
     }
     return expectedRows(recipe, deps, grain.compared);
   }

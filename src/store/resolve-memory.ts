@@ -7,6 +7,7 @@
 import { z } from "zod";
 import { countOf, totalsOf } from "../engine/executor.js";
 import type { Relation } from "../engine/relation.js";
+import { ONCE } from "../model/arguments.js";
 import { literalOf } from "../plan/bind.js";
 import { outstandingKeys } from "../plan/compare.js";
 import { countWhere, greatest, isNull, least } from "../plan/expr.js";
@@ -57,9 +58,15 @@ function describe({ store, table }: Input): string {
   ]);
 }
 
+function worthwhileIn(inputs: readonly Input[]): number {
+  const sizes = inputs.map(({ table }) => table.info?.versions.get(table.version ?? "")?.rows ?? 0);
+  return Math.max(ALWAYS_WORTHWHILE, WORTHWHILE_SHARE * Math.max(...sizes));
+}
+
 export class ResolveMemory {
   readonly #key: string;
-  readonly #limit: number;
+  readonly #mostRows: number;
+  readonly #mostKeys: number;
   #upToDate = false;
 
   private constructor(
@@ -69,8 +76,10 @@ export class ResolveMemory {
     private readonly cache: DerivedCache,
   ) {
     this.#key = keyOf(question, inputs);
-    const sizes = inputs.all.map(({ table }) => table.info?.versions.get(table.version ?? "")?.rows ?? 0);
-    this.#limit = Math.max(ALWAYS_WORTHWHILE, WORTHWHILE_SHARE * Math.max(...sizes));
+    this.#mostRows = worthwhileIn(inputs.all);
+    // A group stands for many upstream rows, so only the target tells how many there are.
+    const grouped = question.grain.deps.every(({ dep }) => dep.lineage.kind === "aggregation");
+    this.#mostKeys = grouped ? worthwhileIn([inputs.target]) : this.#mostRows;
   }
 
   static of(operation: Operation, question: Question, inputs: ResolveInputs): ResolveMemory | undefined {
@@ -91,11 +100,11 @@ export class ResolveMemory {
     const last = await this.cache.get("resolve", this.#key);
     if (!last) return undefined;
     const outstanding = this.operation.hold(last.rows);
-    const appended = await this.#appendedSince(noteForm.safeParse(last.note).data ?? []);
+    const appended = await this.#appendedSince(noteForm.safeParse(last.note, ONCE).data ?? []);
     if (!appended) return undefined;
     this.#upToDate = appended.size === 0;
     if (this.#upToDate) return this.#bounded(outstanding);
-    let room = this.#limit - outstanding.rows;
+    let room = this.#mostRows - outstanding.rows;
     const keys = [outstanding.plan];
     for (const [input, since] of appended) {
       const written = await this.#written(input, since, room);
@@ -103,7 +112,8 @@ export class ResolveMemory {
       room -= written.count;
       keys.push(written.keys);
     }
-    return this.#bounded(await this.operation.materialize(distinct(union(keys))));
+    const examined = await this.operation.materialize(distinct(union(keys)));
+    return examined.rows > this.#mostKeys ? undefined : this.#bounded(examined);
   }
 
   /** The inputs that have new rows, unless something else has happened to one. */
@@ -163,7 +173,7 @@ export class ResolveMemory {
 
   async remember(diff: Relation): Promise<void> {
     // An earlier memory stays true, and is the better start while most rows are outstanding.
-    if (this.#upToDate || diff.rows > this.#limit) return;
+    if (this.#upToDate || diff.rows > this.#mostKeys) return;
     const note: z.infer<typeof noteForm> = [];
     for (const input of this.inputs.all) {
       const { snapshot } = input.table;

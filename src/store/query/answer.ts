@@ -10,7 +10,7 @@ import type { FeatureTable } from "../feature-table.js";
 import type { Operation } from "../operation.js";
 import type { CheckedQuery } from "./checked-query.js";
 import type { QuerySettings } from "./options.js";
-import { PartStates } from "./part-states.js";
+import { MOST_PARTS, PartStates } from "./part-states.js";
 import { ResultSlot } from "./result-cache.js";
 import { castTo } from "./result-types.js";
 import { stateShapeOf } from "./state-shape.js";
@@ -37,9 +37,6 @@ export interface Answer {
   readonly executor: Executor;
   readonly rows?: number;
 }
-
-// Each part costs a few statements, which no longer pays when merges have fallen this far behind.
-const MOST_PARTS = 128;
 
 function featuresOf({ tables }: BoundQuery): FeatureTable[] {
   return tables.flatMap((it) => (it.kind === "view" ? featuresOf(it.query) : it.kind === "feature" ? [it.table] : []));

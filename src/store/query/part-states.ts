@@ -15,7 +15,9 @@ import { type DerivedCache, fingerprint, type StateNote } from "../derived-cache
 import type { FeatureTable } from "../feature-table.js";
 import type { Operation } from "../operation.js";
 import type { CachePolicy } from "./options.js";
-import type { StateShape } from "./state-shape.js";
+
+/** Each part costs a few statements, which no longer pays when merges have fallen this far behind. */
+export const MOST_PARTS = 128;
 
 /** A restored backup reuses commit numbers, but not their ids. */
 const correctedForm = z.object({ commit: z.int(), commitId: z.string() });
@@ -26,10 +28,19 @@ interface State {
   readonly commit: number;
 }
 
+/** How one kind of state is made and corrected. */
+export interface StateRules {
+  /** Equal only for states that can stand in for each other. */
+  readonly identity: string;
+  of(rows: Plan): Plan;
+  /** `state` without the rows whose state is `gone`. Neither is empty. `remaining` gives the part's other rows. */
+  without(state: Plan, gone: Plan, remaining: () => Plan): Plan;
+}
+
 export interface StateSource {
   readonly table: FeatureTable;
   readonly condition: Expr;
-  readonly shape: StateShape;
+  readonly shape: StateRules;
   /** The query, for people. */
   readonly label: string;
 }
@@ -45,7 +56,7 @@ export class PartStates {
     private readonly operation: Operation,
     private readonly source: StateSource,
     private readonly cache: DerivedCache,
-    private readonly policy: CachePolicy,
+    private readonly policy: Pick<CachePolicy, "read" | "write">,
   ) {
     const { table, condition, shape } = source;
     const ids = table.shape.keys.map((key) => table.columns.find(({ name }) => name === key));
@@ -111,10 +122,7 @@ export class PartStates {
     const keys = match("anti", distinct(replaced), this.#keysWritten(part, part.lastCommit, start.commit), names);
     const gone = await this.#materialize(shape.of(this.#ownRows(part, { keys, names })));
     if (gone.rows === 0) return start.rows;
-    const state = start.rows.plan;
-    return this.#materialize(
-      shape.subtracts ? shape.minus(state, gone.plan) : shape.refreshed(state, gone.plan, this.#liveRows(part)),
-    );
+    return this.#materialize(shape.without(start.rows.plan, gone.plan, () => this.#liveRows(part)));
   }
 
   #materialize(plan: Plan): Promise<Relation> {

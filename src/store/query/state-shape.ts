@@ -14,6 +14,7 @@ import { type CheckedQuery, spellChecked } from "./checked-query.js";
 import { GROUPS, type Grouping, metricName, NotPlain, ROWS, splitGrouping } from "./grouping.js";
 import { type Input, Measures } from "./measures.js";
 import { Memo } from "./memo.js";
+import type { StateRules } from "./part-states.js";
 import { castTo } from "./result-types.js";
 import { identityOf, type QueryPlan, queryPlan } from "./statement.js";
 
@@ -26,13 +27,10 @@ const GONE = `${HELPER_PREFIX}gone`;
 const list = (items: readonly string[]): string => items.join(", ");
 const groupBy = (keys: readonly string[]): string => (keys.length > 0 ? ` GROUP BY ${list(keys)}` : "");
 
-export class StateShape {
-  /** Equal only for states that can stand in for each other. */
+export class StateShape implements StateRules {
   readonly identity: string;
   /** The table's columns that a state is computed from. */
   readonly reads: readonly Column[];
-  /** Whether rows can be taken out of a state without reading the others again. */
-  readonly subtracts: boolean;
   readonly #measures: Measures;
   readonly #groupKeys: readonly string[];
   readonly #stateKeys: readonly string[];
@@ -56,7 +54,6 @@ export class StateShape {
     this.#stateKeys = [...measures.keys].map(({ name }) => name);
     this.#columns = [...measures.keys, ...measures.all].map(({ name, type }) => ({ name, type }));
     this.reads = columns;
-    this.subtracts = measures.all.every(({ exactType }) => exactType);
     this.identity = fingerprint([STATE_FORMAT, identityOf(this.#stateSql(), values), columns]);
   }
 
@@ -81,8 +78,12 @@ export class StateShape {
       : this.#plan(`${this.#stateSql()} HAVING count(*) > 0`, { [ROWS]: rows });
   }
 
-  /** `state` without the rows whose state is `gone`. Neither is empty. */
-  minus(state: Plan, gone: Plan): Plan {
+  without(state: Plan, gone: Plan, remaining: () => Plan): Plan {
+    const subtracts = this.#measures.all.every(({ exactType }) => exactType);
+    return subtracts ? this.#minus(state, gone) : this.#refreshed(state, gone, remaining());
+  }
+
+  #minus(state: Plan, gone: Plan): Plan {
     const keys = this.#stateKeys;
     const { all, rowCount } = this.#measures;
     const sums = all.map(({ name, exactType }) => `CAST(sum(${name}) AS ${exactType}) AS ${name}`);
@@ -93,7 +94,7 @@ export class StateShape {
   }
 
   /** `state`, with the groups that `gone` has computed anew from the remaining `rows`. */
-  refreshed(state: Plan, gone: Plan, rows: Plan): Plan {
+  #refreshed(state: Plan, gone: Plan, rows: Plan): Plan {
     const kept = `SELECT * FROM ${STATES} AS own${this.#joinGone("ANTI")}`;
     const text = `${kept} UNION ALL ${this.#stateSql(this.#joinGone("SEMI"))} HAVING count(*) > 0`;
     return this.#plan(text, { [STATES]: state, [GONE]: gone, [ROWS]: rows });

@@ -1,5 +1,5 @@
 /** Plain objects in and out, against what Node needs to turn the same rows into JSON and back. */
-import { BufferedMetadataWriter } from "metaxy-ts";
+import { BufferedMetadataWriter, type NativeStoreOptions } from "metaxy-ts";
 import { Item, item, items, storeIn } from "./support/items.js";
 import { figure, inFolder, median, megabytes, milliseconds, printTable } from "./support/measure.js";
 
@@ -34,10 +34,12 @@ export async function objects(runs: number): Promise<void> {
   printTable(`Plain objects, ${figure(OBJECT_ROWS)} rows`, ["Step", "Rows per second", "Time, against JSON"], cells);
 }
 
-export async function singlePuts(rows: number): Promise<void> {
-  await inFolder(async (folder) => {
-    await using store = await storeIn(folder);
-    const DIRECT_WRITES = 100;
+const DIRECT_WRITES = 100;
+const NO_MERGES = { backgroundMerges: false, partsToDelayWrite: 1_000_000, partsToRefuseWrite: 1_000_000 };
+
+function putAll(rows: number, options: Partial<NativeStoreOptions>): Promise<string[]> {
+  return inFolder(async (folder) => {
+    await using store = await storeIn(folder, options);
     const direct = await milliseconds(async () => {
       for (let number = 0; number < DIRECT_WRITES; number++) await store.write(Item, [item(number)]);
     });
@@ -51,14 +53,18 @@ export async function singlePuts(rows: number): Promise<void> {
       }
     });
     if ((await store.read(Item).count()) !== rows) throw new Error("The writer lost or doubled rows.");
-    printTable(
-      `BufferedMetadataWriter, ${figure(rows)} puts of one row`,
-      ["Measure", "Result"],
-      [
-        ["Rows per second", figure((1000 * rows) / buffered)],
-        ["Against a `write` per row", `${figure(rows / buffered / (DIRECT_WRITES / direct))}×`],
-        ["Peak memory in each fifth of the run, merges included", peaks.map(megabytes).join(", ")],
-      ],
-    );
+    const gain = rows / buffered / (DIRECT_WRITES / direct);
+    return [figure((1000 * rows) / buffered), `${figure(gain)}×`, peaks.map(megabytes).join(", ")];
   });
+}
+
+export async function singlePuts(rows: number): Promise<void> {
+  printTable(
+    `BufferedMetadataWriter, ${figure(rows)} puts of one row`,
+    ["Merges", "Rows per second", "Against a `write` per row", "Peak memory in each fifth of the run"],
+    [
+      ["Left to another process", ...(await putAll(rows, NO_MERGES))],
+      ["In this process", ...(await putAll(rows, {}))],
+    ],
+  );
 }

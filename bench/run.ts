@@ -7,6 +7,7 @@ import { startUp } from "./cli.js";
 import { largeTable, smallWrites } from "./mergetree.js";
 import { objects, singlePuts } from "./objects.js";
 import { scheduling } from "./scheduling.js";
+import { soak } from "./soak.js";
 import { GRAPHS, type GraphName } from "./support/graphs.js";
 import { versus } from "./versus/versus.js";
 
@@ -44,6 +45,7 @@ const SUITES: Record<string, () => Promise<void>> = {
   aggregate: () => aggregate(largest),
   scheduling,
   cli: startUp,
+  soak,
   versus: () => versus({ sizes, graphs, peers, runs }),
 };
 

@@ -72,7 +72,7 @@ export interface NativeStoreOptions extends CommonStoreOptions {
   readonly mergeWorkload?: string | undefined;
   /** The workload of hard deletes, vacuums and repairs that name none. By default, `workload`. */
   readonly mutationWorkload?: string | undefined;
-  /** Large work is cut into requests of about this size. By default 4 MiB per core once a workload is set, else 32. */
+  /** Large work is cut into requests of about this size. By default 4 MiB per core once a workload is set, else 16. */
   readonly sliceBytes?: number | undefined;
   /** @internal */
   readonly disk?: Disk | undefined;

@@ -52,6 +52,12 @@ const run = (sql: string): Promise<number> => database.execute({ sql, params: []
 const sameColumns = (left: readonly Column[], right: readonly Column[]): boolean =>
   left === right || JSON.stringify(left) === JSON.stringify(right);
 
+async function addRows(segment: Segment, command: string, plan: Plan, signal: AbortSignal | undefined): Promise<void> {
+  const { sql, params } = compile(plan, duckdbDialect);
+  const added = await database.execute({ sql: `${command} SELECT * FROM (${sql})`, params }, signal);
+  segment.rows += added;
+}
+
 export class RelationBuilder {
   readonly #name = `relation${++relationsMade}`;
   readonly #segments: Segment[] = [];
@@ -73,12 +79,16 @@ export class RelationBuilder {
     appender?.close();
   }
 
+  async #addEmptyTable(columns: readonly Column[]): Promise<Segment> {
+    const segment = await this.#addSegment(columns);
+    const declared = columns.map(({ type }, at) => `c${at} ${duckdbTypeName(type)}`);
+    await run(`CREATE TABLE ${this.#name}.${segment.table} (${declared.join(", ")})`);
+    return segment;
+  }
+
   async #openAppender(columns: readonly Column[]): Promise<void> {
     const api = duckdb();
-    const { table } = await this.#addSegment(columns);
-    await run(
-      `CREATE TABLE ${this.#name}.${table} (${columns.map(({ type }, at) => `c${at} ${duckdbTypeName(type)}`).join(", ")})`,
-    );
+    const { table } = await this.#addEmptyTable(columns);
     const connection = await database.connect();
     const appender = api.appender_create_ext(connection, this.#name, "main", table);
     const chunk = api.create_data_chunk(columns.map(({ type }) => logicalTypeOf(type)));
@@ -117,7 +127,6 @@ export class RelationBuilder {
   /** Adds the rows of a plan. */
   async addPlan(plan: Plan, signal?: AbortSignal): Promise<void> {
     if (isEmpty(plan)) return;
-    const { sql, params } = compile(plan, duckdbDialect);
     const last = this.#segments.at(-1);
     const continues = last !== undefined && !this.#appender && sameColumns(last.columns, plan.columns);
     const segment = continues ? last : await this.#addSegment(plan.columns);
@@ -125,7 +134,13 @@ export class RelationBuilder {
     const command = continues
       ? `INSERT INTO ${table}`
       : `CREATE TABLE ${table} (${storedNames(plan.columns).join(", ")}) AS`;
-    segment.rows += await database.execute({ sql: `${command} SELECT * FROM (${sql})`, params }, signal);
+    await addRows(segment, command, plan, signal);
+  }
+
+  /** Gives a function like `addPlan`, for plans with these columns, that may run while other lanes do. */
+  async addLane(columns: readonly Column[], signal?: AbortSignal): Promise<(plan: Plan) => Promise<void>> {
+    const segment = await this.#addEmptyTable(columns);
+    return (plan) => addRows(segment, `INSERT INTO ${this.#name}.${segment.table}`, plan, signal);
   }
 
   /** Runs `fill`, which gives the columns that the relation has even without rows. */

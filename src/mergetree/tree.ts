@@ -40,7 +40,7 @@ export interface Tree {
 /** A call's way through the scheduler, under the workload that it names or else the given one. */
 export function admit({ scheduler, options }: Tree, caller: Partial<Caller>, otherwise = options.workload): Admission {
   // Each slice has a cost of its own, which is worth paying only if there are workloads to keep apart.
-  const sliceBytes = options.sliceBytes ?? availableParallelism() * (scheduler.isConfigured ? 2 ** 22 : 2 ** 25);
+  const sliceBytes = options.sliceBytes ?? availableParallelism() * (scheduler.isConfigured ? 2 ** 22 : 2 ** 24);
   return new Admission(scheduler, sliceBytes, { ...caller, workload: caller.workload ?? otherwise });
 }
 

@@ -2,6 +2,7 @@
 import { type Executor, embeddedExecutor } from "../../engine/executor.js";
 import { type Relation, RelationBuilder } from "../../engine/relation.js";
 import type { Chunk } from "../../engine/vectors.js";
+import { present } from "../../model/errors.js";
 import { POSITION } from "../../model/system-columns.js";
 import { conjunctsOf } from "../../plan/expr.js";
 import { postponeHashes } from "../../plan/late-hashes.js";
@@ -21,6 +22,10 @@ interface Step {
   readonly cost?: number;
 }
 
+type Lane = (plan: Plan) => Promise<void>;
+
+/** While one slice hashes on the main thread, the next is planned and builds its side of the join. */
+const JOIN_LANES = 2;
 /** A smaller part is not worth reading the footer of. */
 const LARGE_PART_BYTES = 2 ** 20;
 /** Cuts that do not follow the order of the rows make each slice read the same row groups again. */
@@ -164,10 +169,30 @@ export class ScheduledExecutor implements Executor {
 
   async #copy(plan: Plan): Promise<Relation> {
     const steps = await this.#stepsOf(plan, true);
+    const { signal } = this.admission.caller;
     return RelationBuilder.build(async (builder) => {
-      for (const step of steps) await this.#run(step, () => builder.addPlan(step.plan, this.admission.caller.signal));
+      const lanes: Lane[] = [];
+      // A join's rows have no order to keep.
+      if (steps.length > 1 && joinsInBulk(plan))
+        while (lanes.length < JOIN_LANES) lanes.push(await builder.addLane(plan.columns, signal));
+      else lanes.push((slice) => builder.addPlan(slice, signal));
+      await this.#share(steps, lanes);
       return plan.columns;
     });
+  }
+
+  /** After a failure no step starts, and those that run are waited for. */
+  async #share(steps: readonly Step[], lanes: readonly Lane[]): Promise<void> {
+    const waiting = [...steps];
+    const failures: unknown[] = [];
+    const work = async (lane: Lane): Promise<void> => {
+      while (waiting.length > 0 && failures.length === 0) {
+        const step = present(waiting.shift());
+        await this.#run(step, () => lane(step.plan)).catch((error: unknown) => failures.push(error));
+      }
+    };
+    await Promise.all(lanes.map(work));
+    if (failures.length > 0) throw failures[0];
   }
 
   async writeParquet(plan: Plan, path: string): Promise<number> {

@@ -4,6 +4,7 @@ import { parseArgs } from "node:util";
 import { z } from "zod";
 import { run as aggregate } from "./aggregate.js";
 import { startUp } from "./cli.js";
+import { materializeOverhead } from "./materialize.js";
 import { largeTable, smallWrites } from "./mergetree.js";
 import { objects, singlePuts } from "./objects.js";
 import { scheduling } from "./scheduling.js";
@@ -43,6 +44,7 @@ const SUITES: Record<string, () => Promise<void>> = {
   writes: smallWrites,
   large: () => largeTable(largest),
   aggregate: () => aggregate(largest),
+  materialize: () => materializeOverhead(Math.min(largest, 1_000_000)),
   scheduling,
   cli: startUp,
   soak,

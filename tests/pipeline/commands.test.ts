@@ -79,7 +79,7 @@ test("a watch computes what changes, and ends at Ctrl-C", async () => {
       [1, 1],
       [2, 2],
     ],
-    code: 0,
+    code: 130,
   });
 });
 

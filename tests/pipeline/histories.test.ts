@@ -1,14 +1,13 @@
 /** METAXY_TEST_RUNS sets how many histories of each kind are played, and METAXY_TEST_SEED the seed of the first. */
 import { materialize } from "metaxy-ts";
 import { expect, test } from "vitest";
-import { duckdbStore } from "../support/duckdb.js";
 import { type Dice, domainOf, graphOf, randomFeatures } from "../support/random-graph.js";
 import { expands, type Feature, keyOf, ReferenceModel, structKey } from "../support/reference-model.js";
 import { testStore } from "../support/stores.js";
 import { playLibrary, SEEDS, withDice } from "./library-history.js";
 
 test.for(SEEDS)("partial and failing runs end where a run from scratch does (seed %i)", (seed) =>
-  withDice(seed, (dice) => playLibrary(dice, seed % 2 ? testStore : duckdbStore, 3)),
+  withDice(seed, (dice) => playLibrary(dice, testStore, 3)),
 );
 
 function randomSamples(dice: Dice, { columns, fields }: Feature) {

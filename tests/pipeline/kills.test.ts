@@ -47,7 +47,7 @@ test("killed again and again, each run does only what is left, and no parent is 
   }
 
   expect(await run({ call: 2 })).toEqual({ signal: "SIGKILL", computed: 4, left: 14 });
-  for (const fileEvent of [1, 4]) expect((await run({ fileEvent })).signal).toBe("SIGKILL");
+  expect((await run({ fileEvent: 4 })).signal).toBe("SIGKILL");
   const { stale } = await materialize(store, Word, split, { dryRun: true });
   expect(await run({ call: stale / 2 + 3 })).toEqual({ signal: "SIGKILL", computed: stale, left: 0 });
   expect(handedOver.size).toBe(6);

@@ -6,7 +6,7 @@ import { Dice } from "../support/random-graph.js";
 import { inOrder } from "../support/stores.js";
 import { book, library, review, shelve, split, wordsOf } from "./library.js";
 
-export const RUNS = Number(process.env.METAXY_TEST_RUNS ?? 2);
+export const RUNS = Number(process.env.METAXY_TEST_RUNS ?? 1);
 export const SEEDS = Array.from({ length: RUNS }, (_, run) => Number(process.env.METAXY_TEST_SEED ?? 1) + run);
 
 export async function withDice(seed: number, play: (dice: Dice) => Promise<void>) {

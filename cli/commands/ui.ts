@@ -14,7 +14,7 @@ export default defineCommand({
   details:
     "It prints its address and runs until Ctrl-C. If METAXY_UI_TOKEN is set, the page asks for that token; " +
     "any address but a loopback one needs it.",
-  examples: ["metaxy ui", "metaxy ui --store prod --port 8080"],
+  examples: ["metaxy ui", "metaxy ui --store prod --profile support --port 8080"],
   takes: {
     ...STORE,
     port: port("The port to listen on; 0 takes any free one", { default: DEFAULT_PORT }),
@@ -22,10 +22,17 @@ export default defineCommand({
   },
   async run({ store: name, host, port }, session) {
     const { serveUi } = await import("../../integrations/ui/server.js");
-    const store = await session.storeOrEmpty(name);
+    const project = await session.project();
+    const first = await session.storeOrEmpty(name);
+    // An open DuckDB file is locked against writers, so a page left open would stop the pipeline.
+    const locksOutWriters = first.context.chain().some(({ backend }) => backend.type === "duckdb");
+    await first.close();
+    const source = locksOutWriters
+      ? () => project.openStore(name, { ...session.opening, mode: "r" })
+      : await session.store(name, "r");
     // Read only now, since loading the project also loads its .env.
     const token = process.env.METAXY_UI_TOKEN || undefined;
-    await using server = await serveUi(store, { host, port, token });
+    await using server = await serveUi(source, { host, port, token });
     session.out.print(server.url);
     session.out.note(`Open this address in a browser${token ? ", and enter the token" : ""}. Ctrl-C stops the server.`);
     await session.stopped();

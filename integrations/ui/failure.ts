@@ -26,6 +26,8 @@ const STATUS_BY_CODE: Partial<Record<ErrorCode, number>> = {
   FEATURE_NOT_FOUND: 404,
   SAMPLE_NOT_FOUND: 404,
   NOT_PUSHED: 404,
+  QUOTA_EXCEEDED: 429,
+  STORE_LOCKED: 503,
 };
 
 export function describeFailure(error: unknown): { status: number; headers: Headers; failure: Failure } {

@@ -33,7 +33,7 @@ export interface FeatureOutline {
 
 export interface Overview {
   readonly project: string;
-  readonly store: { readonly name: string | null; readonly type: string };
+  readonly store: { readonly name: string | null; readonly type: string; readonly profile: string | null };
   /** Deps come before their dependents. */
   readonly features: readonly FeatureOutline[];
 }
@@ -41,9 +41,10 @@ export interface Overview {
 export interface Status {
   readonly state: "missing" | "root_feature" | "needs_update" | "up_to_date";
   readonly rows: number;
-  readonly new: number;
-  readonly stale: number;
-  readonly orphaned: number;
+  /** These three are null for a root, and while an upstream has never been written. */
+  readonly new: number | null;
+  readonly stale: number | null;
+  readonly orphaned: number | null;
   readonly failed: number;
 }
 
@@ -212,8 +213,9 @@ export interface SystemReport {
     operation: string;
     subject: string | null;
     workload: string;
-    parts: number;
-    bytes: number;
+    /** Both null under a profile that hides rows. */
+    parts: number | null;
+    bytes: number | null;
     cache: string | null;
     error: string | null;
   }[];
@@ -235,6 +237,8 @@ export interface StoreReport {
   readonly type: string;
   readonly location: string;
   readonly hashAlgorithm: string;
+  /** Those of which the profile hides rows, and whose tables the report leaves out. */
+  readonly filteredFeatures: readonly string[];
   /** Null for a store that has no system tables. */
   readonly system: SystemReport | null;
 }

@@ -76,8 +76,17 @@ async function listen(server: Server, host: string, port: number): Promise<strin
   return `http://${isIPv6(host) ? `[${host}]` : host}:${(server.address() as AddressInfo).port}/`;
 }
 
+/** An open store, or a way to open one, which is then opened for each request and closed before the answer is sent. */
+export type StoreSource = MetadataStore | (() => Promise<MetadataStore>);
+
+async function withStore<T>(source: StoreSource, work: (store: MetadataStore) => Promise<T>): Promise<T> {
+  if (typeof source !== "function") return work(source);
+  await using store = await source();
+  return await work(store);
+}
+
 /** Shows a store, and the graph that it was opened with. */
-export async function serveUi(store: MetadataStore, options: UiOptions = {}): Promise<UiServer> {
+export async function serveUi(source: StoreSource, options: UiOptions = {}): Promise<UiServer> {
   const { host = "127.0.0.1", port = 0, token } = options;
   checkExposure(host, token);
   const files = await readPageFiles(options.pageFolder ?? builtPageFolder());
@@ -91,7 +100,7 @@ export async function serveUi(store: MetadataStore, options: UiOptions = {}): Pr
     if (path.startsWith(API_PREFIX)) {
       checkReader(headers, token);
       const query = new URLSearchParams(url.slice(path.length));
-      return json(await answer(path.slice(API_PREFIX.length), { store, query, signal }));
+      return json(await withStore(source, (store) => answer(path.slice(API_PREFIX.length), { store, query, signal })));
     }
     const file = files.get(path);
     if (file) return file;

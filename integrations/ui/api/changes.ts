@@ -36,7 +36,7 @@ function aspectsOf({ spec, featureSchema }: FeatureDefinition, shared: ReadonlyS
       .flatMap((dep) => Object.entries(dep).map(([name, value]) => [`${name} of ${dep.feature}`, value] as const)),
     ...Object.entries(columns).map(([name, schema]) => [`column ${name}`, schema] as const),
   ];
-  return new Map(aspects.map(([name, value]) => [name, canonicalJson(value)]));
+  return new Map(aspects.filter(([, value]) => value !== null).map(([name, value]) => [name, canonicalJson(value)]));
 }
 
 function editsBetween(older: FeatureDefinition, newer: FeatureDefinition): FeatureChange["edits"] {

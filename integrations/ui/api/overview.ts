@@ -33,7 +33,7 @@ export function overview({ store }: Question): Overview {
   const { graph, context } = store;
   return {
     project: graph.project,
-    store: { name: context.settings.name ?? null, type: context.backend.type },
+    store: { name: context.settings.name ?? null, type: context.backend.type, profile: store.profile ?? null },
     features: graph.topologicalSort().map((key) => outlineOf(graph, key)),
   };
 }

@@ -22,6 +22,11 @@ export function featureOf({ store, query }: Question): FeatureDefinition {
   throw new MetaxyError("INVALID_ARGUMENT", "The address names no feature. Add ?feature=KEY.");
 }
 
+/** As many rows as are wanted, or as the store's profile allows in one result. */
+export function rowsAllowed({ store }: Question, wanted: number): number {
+  return Math.min(wanted, ...store.context.chain().map(({ settings }) => settings.profile?.maxResultRows ?? wanted));
+}
+
 /** For `catch`: what to answer instead if the feature has never been written. */
 export function ifUnwritten<T>(instead: T): (error: unknown) => T {
   return (error) => {

@@ -13,7 +13,7 @@ import { grainOf } from "../../../src/plan/grain.js";
 import { column, extend, filter, hasColumn, isEmpty, limit, type Plan, sort } from "../../../src/plan/plan.js";
 import type { RowPage } from "../protocol.js";
 import { cellOf, idText, outlineColumn } from "./cells.js";
-import { featureOf, parameters, type Question } from "./question.js";
+import { featureOf, parameters, type Question, rowsAllowed } from "./question.js";
 
 const PAGE_SIZE = 50;
 /** The engine holds every row up to the end of the page while it sorts. */
@@ -45,15 +45,17 @@ function orderingBy(rows: Plan, name: string, descending: boolean): Ordering {
   throw new MetaxyError("INVALID_ARGUMENT", `Rows cannot be sorted by ${show(name)}. Choose a column of plain values.`);
 }
 
-function pageOf(rows: Plan, order: readonly Ordering[], offset: number): Plan {
+function pageOf(rows: Plan, order: readonly Ordering[], offset: number, size: number): Plan {
   if (isEmpty(rows)) return rows;
-  const leading = limit({ kind: "sort", input: rows, order, columns: rows.columns }, offset + PAGE_SIZE);
+  const leading = limit({ kind: "sort", input: rows, order, columns: rows.columns }, offset + size);
   const rank: Expr = { kind: "window", name: "row_number", args: [], partition: [], order, type: INTEGER };
   const ranked = extend(leading, [[RANK, rank]]);
   return sort(filter(ranked, compare(">", column(ranked, RANK), integer(offset))), [RANK]);
 }
 
-function readPage({ store, signal }: Question, spec: FeatureSpec, frame: Frame, asked: Asked): Promise<RowPage> {
+function readPage(question: Question, spec: FeatureSpec, frame: Frame, asked: Asked): Promise<RowPage> {
+  const { store, signal } = question;
+  const pageSize = rowsAllowed(question, PAGE_SIZE);
   return frame.filter(asked.filter ? [asked.filter] : []).using({ signal }, async ({ plan, executor }) => {
     // A parent that is yet to be expanded has only some of its children's ID columns, or none.
     const ids = spec.idColumns.every((name) => hasColumn(plan, name))
@@ -65,15 +67,15 @@ function readPage({ store, signal }: Question, spec: FeatureSpec, frame: Frame, 
       ...(hasColumn(plan, UPDATED_AT) ? [orderingBy(plan, UPDATED_AT, true)] : []),
     ];
     const total = await countOf(executor, plan);
-    const pages = Math.min(Math.max(Math.ceil(total / PAGE_SIZE), 1), MOST_PAGES);
+    const pages = Math.min(Math.max(Math.ceil(total / pageSize), 1), MOST_PAGES);
     // A link to a page that deletes have since emptied leads to the last one.
-    const offset = (Math.min(asked.page, pages) - 1) * PAGE_SIZE;
-    const rows = (await rowsOf(executor, pageOf(plan, order, offset))).map((row) => ({
+    const offset = (Math.min(asked.page, pages) - 1) * pageSize;
+    const rows = (await rowsOf(executor, pageOf(plan, order, offset, pageSize))).map((row) => ({
       id: idText(row, ids),
       cells: plan.columns.map(({ name }) => cellOf(row[name], LONGEST_CELL)),
     }));
     const columns = plan.columns.map((it) => outlineColumn(ids, it));
-    return { columns, rows, total, offset, pages, pageSize: PAGE_SIZE };
+    return { columns, rows, total, offset, pages, pageSize };
   });
 }
 

@@ -12,6 +12,6 @@ export async function status(question: Question): Promise<Status> {
     state: found.status === "error" ? "missing" : found.status,
     rows: found.storeRows,
     failed: found.failed,
-    ...(found.counts ?? { new: 0, stale: 0, orphaned: 0 }),
+    ...(found.counts ?? { new: null, stale: null, orphaned: null }),
   };
 }

@@ -1,6 +1,6 @@
 /** The store itself, from its system tables. */
 import type { StoreReport, SystemReport } from "../protocol.js";
-import type { Question } from "./question.js";
+import { type Question, rowsAllowed } from "./question.js";
 
 const MOST_PARTS = 200;
 const MOST_RECENT = 100;
@@ -8,7 +8,7 @@ const MOST_RECENT = 100;
 const commitsWhere = (condition: string): string => `
   SELECT "commit", committed_at AS time, operation, table_names AS tables, parts_added AS partsAdded,
     parts_removed AS partsRemoved, rows_added AS rows, bytes_added AS bytes
-  FROM system.commits WHERE ${condition} ORDER BY "commit" DESC LIMIT ${MOST_RECENT}`;
+  FROM system.commits WHERE ${condition} ORDER BY "commit" DESC`;
 
 const cacheUse = (name: string): string => `
   SELECT '${name}' AS name, count(*) AS entries,
@@ -21,12 +21,12 @@ const QUERIES: Record<keyof SystemReport, string> = {
   parts: `
     SELECT table_name AS "table", name, feature_version AS version, level, rows, superseded_rows AS superseded, bytes,
       first_commit AS firstCommit, last_commit AS lastCommit
-    FROM system.parts ORDER BY last_commit DESC, name LIMIT ${MOST_PARTS}`,
+    FROM system.parts ORDER BY last_commit DESC, name`,
   // From the log, since system.merges knows only this process, which never merges.
   merges: commitsWhere("operation = 'merge'"),
   commits: commitsWhere("true"),
   caches: `${cacheUse("aggregation")} UNION ALL ${cacheUse("query")}`,
-  counters: "SELECT event, value FROM system.events",
+  counters: "SELECT event, value FROM system.events WHERE event LIKE '%cache_hits' OR event LIKE '%cache_misses'",
   workloads: `
     SELECT name, parent, w.resource, w.priority, w.weight, w.max_requests AS maxRequests, w.max_speed AS maxSpeed,
       s.dequeued_requests AS requests, s.dequeued_cost AS bytes, s.queue_length AS waiting
@@ -38,21 +38,24 @@ const QUERIES: Record<keyof SystemReport, string> = {
     SELECT started_at AS time, duration_ms AS durationMs, operation, subject, workload, parts_read AS parts,
       bytes_read AS bytes, cache, error
     FROM system.query_log WHERE NOT (operation = 'sql' AND subject LIKE '%FROM system.%')
-    ORDER BY started_at DESC LIMIT ${MOST_RECENT}`,
+    ORDER BY started_at DESC`,
 };
 
-async function systemReport({ store, signal }: Question): Promise<SystemReport> {
-  const rows = <Name extends keyof SystemReport>(name: Name): Promise<SystemReport[Name][number][]> =>
-    store.sql<SystemReport[Name][number]>(QUERIES[name], { cache: false, signal }).toArray();
+async function systemReport(question: Question): Promise<SystemReport> {
+  const { store, signal } = question;
+  const rows = <Name extends keyof SystemReport>(name: Name, most?: number): Promise<SystemReport[Name][number][]> => {
+    const sql = most === undefined ? QUERIES[name] : `${QUERIES[name]} LIMIT ${rowsAllowed(question, most)}`;
+    return store.sql<SystemReport[Name][number]>(sql, { cache: false, signal }).toArray();
+  };
   return {
     tables: await rows("tables"),
-    parts: await rows("parts"),
-    merges: await rows("merges"),
-    commits: await rows("commits"),
+    parts: await rows("parts", MOST_PARTS),
+    merges: await rows("merges", MOST_RECENT),
+    commits: await rows("commits", MOST_RECENT),
     caches: await rows("caches"),
     counters: await rows("counters"),
     workloads: await rows("workloads"),
-    queries: await rows("queries"),
+    queries: await rows("queries", MOST_RECENT),
   };
 }
 
@@ -60,5 +63,6 @@ export async function storeReport(question: Question): Promise<StoreReport> {
   const { context, hashAlgorithm } = question.store;
   const { type, location } = context.backend;
   const system = type === "native" ? await systemReport(question) : null;
-  return { name: context.settings.name ?? null, type, location, hashAlgorithm, system };
+  const filteredFeatures = [...(context.settings.profile?.rowFilters.keys() ?? [])];
+  return { name: context.settings.name ?? null, type, location, hashAlgorithm, filteredFeatures, system };
 }

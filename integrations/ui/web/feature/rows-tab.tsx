@@ -1,4 +1,4 @@
-import { useEffect, useRef } from "react";
+import { useLayoutEffect, useRef } from "react";
 import type { FeatureOutline } from "../../protocol.js";
 import { go, links, type Params, useAddress } from "../address.js";
 import { useAnswer } from "../api.js";
@@ -28,7 +28,7 @@ function Kinds({ feature: { key, deps }, current }: { feature: FeatureOutline; c
     <nav className="figures panel" aria-label="Kinds of rows">
       {kinds.map((kind) => {
         const { label, tone, meaning } = KINDS[kind];
-        const total = status?.[kind === "stored" ? "rows" : kind];
+        const total = status?.[kind === "stored" ? "rows" : kind] ?? undefined;
         return (
           <a
             key={kind}
@@ -52,7 +52,7 @@ function FilterBox({ filter, example, onApply }: { filter: string; example: stri
   const input = useRef<HTMLInputElement>(null);
   useShortcuts({ "/": () => input.current?.select() });
   // Set in place, since a new element would lose the focus.
-  useEffect(() => {
+  useLayoutEffect(() => {
     if (input.current) input.current.value = filter;
   }, [filter]);
   return (

@@ -1,6 +1,6 @@
 import type { FeatureOutline, Status } from "../../protocol.js";
 import { go, links } from "../address.js";
-import { count, counted, INITIAL_CODE_VERSION, shortCount } from "../format.js";
+import { counted, INITIAL_CODE_VERSION, shortCount } from "../format.js";
 import { OUTSTANDING, STANDINGS, StandingIcon } from "../parts/status.js";
 import { standingOf, useStatus } from "../statuses.js";
 import { type Choice, type Lineage, nameOf } from "./lineage.js";
@@ -11,22 +11,37 @@ interface FeatureCardProps {
   linkTo: (choice: Choice) => string;
 }
 
+/** Where a key has to wrap, it does so before its last part. */
+function BreakableKey({ name }: { name: string }) {
+  const last = name.lastIndexOf("/") + 1;
+  return (
+    <>
+      {name.slice(0, last)}
+      <wbr />
+      {name.slice(last)}
+    </>
+  );
+}
+
 /** Each leads to its rows. They are no stops for Tab, which has the feature's page for that. */
 function Counts({ feature, status }: { feature: string; status: Status | undefined }) {
   return (
     <div className="card-counts">
-      {(Object.keys(OUTSTANDING) as (keyof typeof OUTSTANDING)[]).map((kind) => (
-        <a
-          key={kind}
-          href={links.feature(feature, { show: kind })}
-          className={status?.[kind] ? `toned tone-${OUTSTANDING[kind]}` : "faint"}
-          title={status && `${count(status[kind])} ${kind}`}
-          tabIndex={-1}
-          draggable={false}
-        >
-          <span>{status ? shortCount(status[kind]) : "–"}</span> {kind}
-        </a>
-      ))}
+      {(Object.keys(OUTSTANDING) as (keyof typeof OUTSTANDING)[]).map((kind) => {
+        const total = status?.[kind] ?? undefined;
+        return (
+          <a
+            key={kind}
+            href={links.feature(feature, { show: kind })}
+            className={total ? `toned tone-${OUTSTANDING[kind]}` : "faint"}
+            title={total ? counted(total, `${kind} ${kind === "orphaned" ? "row" : "input"}`) : undefined}
+            tabIndex={-1}
+            draggable={false}
+          >
+            <span>{total === undefined ? "–" : shortCount(total)}</span> {kind}
+          </a>
+        );
+      })}
     </div>
   );
 }
@@ -51,7 +66,9 @@ export function FeatureCard({ feature: { key, fields, deps, isExternal }, lineag
       >
         <span className="card-title">
           <StandingIcon standing={standing} />
-          <strong>{key}</strong>
+          <strong>
+            <BreakableKey name={key} />
+          </strong>
         </span>
         <span className="card-status">
           <span className="toned">{STANDINGS[standing].label}</span>
@@ -77,7 +94,9 @@ export function FeatureCard({ feature: { key, fields, deps, isExternal }, lineag
                 aria-current={role === "chosen" || undefined}
               >
                 <span>{field.key}</span>
-                {field.codeVersion !== INITIAL_CODE_VERSION && <small title="Code version">{field.codeVersion}</small>}
+                {field.codeVersion !== INITIAL_CODE_VERSION && (
+                  <small title="Code version">{field.codeVersion.replace(/^\d/, "v$&")}</small>
+                )}
               </a>
             </li>
           );

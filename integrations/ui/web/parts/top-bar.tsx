@@ -54,6 +54,11 @@ export function TopBar({ page, overview }: { page: string; overview: Overview | 
           {[overview.store.name, overview.store.type, "read-only"].filter(Boolean).join(" · ")}
         </span>
       )}
+      {overview?.store.profile && (
+        <span className="badge tone-other profile" title="This profile decides which rows are shown and counted.">
+          Profile {overview.store.profile}
+        </span>
+      )}
       <IconButton name="refresh" label="Read the store again" onClick={refresh} />
       <ThemeButton />
       <IconButton name="help" label="Keyboard shortcuts" onClick={showHelp} />

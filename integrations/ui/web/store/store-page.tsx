@@ -40,7 +40,7 @@ function System({ system }: { system: SystemReport }) {
   );
 }
 
-function Report({ name, type, location, hashAlgorithm, system }: StoreReport) {
+function Report({ name, type, location, hashAlgorithm, filteredFeatures, system }: StoreReport) {
   return (
     <div className="page">
       <header className="page-head">
@@ -53,12 +53,17 @@ function Report({ name, type, location, hashAlgorithm, system }: StoreReport) {
           <code>{location}</code>
         </p>
       </header>
+      {system && filteredFeatures.length > 0 && (
+        <p className="notice tone-other">
+          The profile hides rows of {filteredFeatures.join(", ")}, so these figures leave out those features.
+        </p>
+      )}
       {system ? (
         <System system={system} />
       ) : (
-        <Empty title={`A ${type} store has no parts, merges or caches to show here`}>
-          Only the native store keeps these system tables; ask the database itself for its own. The{" "}
-          <a href={links.graph()}>graph</a>, rows, explanations and changes work on every store.
+        <Empty title={"Parts, merges and caches are shown only for a native store"}>
+          For this store, ask the database itself. The <a href={links.graph()}>graph</a>, rows, explanations and changes
+          work on every store.
         </Empty>
       )}
     </div>

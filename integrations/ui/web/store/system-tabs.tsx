@@ -79,8 +79,8 @@ export function Merges({ merges }: SystemReport) {
         columns={COMMIT_COLUMNS.filter(({ title }) => title !== "Operation")}
         empty={
           <>
-            No parts have been merged yet. Writers merge in the background, and <code>store.optimize()</code> merges at
-            once.
+            No parts have been merged yet. Writers merge in the background, and <code>metaxy store optimize</code>{" "}
+            merges at once.
           </>
         }
       />

@@ -1,4 +1,4 @@
-import { useEffect, useRef } from "react";
+import { useLayoutEffect, useRef } from "react";
 import type { Overview } from "../protocol.js";
 import { type Address, links, useAddress } from "./address.js";
 import { needsToken, useAnswer } from "./api.js";
@@ -35,7 +35,7 @@ function Project() {
   const shownPlace = useRef(place);
 
   // As after a real page load, the keyboard and screen readers start from the new page's top.
-  useEffect(() => {
+  useLayoutEffect(() => {
     if (shownPlace.current !== place) main.current?.focus();
     shownPlace.current = place;
   }, [place]);

@@ -1,4 +1,4 @@
-import { useEffect, useEffectEvent } from "react";
+import { useEffectEvent, useLayoutEffect } from "react";
 
 function isTyping({ target }: KeyboardEvent): boolean {
   return target instanceof Element && target.matches("input:not([type=checkbox]), select, textarea, dialog *");
@@ -12,7 +12,8 @@ export function useShortcuts(actions: Readonly<Record<string, () => void>>): voi
     event.preventDefault();
     action();
   });
-  useEffect(() => {
+  // Before the paint, so that a key works as soon as what it acts on can be seen.
+  useLayoutEffect(() => {
     const listener = (event: KeyboardEvent): void => onKey(event);
     addEventListener("keydown", listener);
     return () => removeEventListener("keydown", listener);

@@ -1,5 +1,5 @@
 /** Chooses two versions of the project to compare. */
-import { useEffect } from "react";
+import { useLayoutEffect } from "react";
 import type { FeatureOutline, Pushes } from "../../protocol.js";
 import { go, links, replace, useAddress, useTitle } from "../address.js";
 import { useAnswer } from "../api.js";
@@ -43,15 +43,16 @@ function Side({ label, value, history: { pushes }, onChange }: SideProps) {
 }
 
 function Comparison({ history, features }: { history: Pushes; features: readonly FeatureOutline[] }) {
-  const { params } = useAddress();
+  const { page, params } = useAddress();
   const defaults = defaultSides(history);
   const { from = defaults.from, to = defaults.to } = params;
   const asked = useAnswer("diff", { from, to });
-  const isSpeltOut = params.from === from && params.to === to;
+  // The address changes a moment before the page does, and the user who is leaving must not be pulled back.
+  const isImplicit = page === "changes" && (params.from !== from || params.to !== to);
   // So that a copied link still shows these two versions after the next push.
-  useEffect(() => {
-    if (!isSpeltOut) replace(links.changes({ from, to }));
-  }, [isSpeltOut, from, to]);
+  useLayoutEffect(() => {
+    if (isImplicit) replace(links.changes({ from, to }));
+  }, [isImplicit, from, to]);
   return (
     <>
       <div className="row sides">

@@ -4,6 +4,7 @@ import type { Difference, FeatureChange, FeatureOutline, FieldChange } from "../
 import { links } from "../address.js";
 import { codeVersion, count } from "../format.js";
 import { Canvas } from "../graph/canvas.js";
+import { withTheirDeps } from "../graph/groups.js";
 import { cachedLayout } from "../graph/layout-cache.js";
 import { nameOf } from "../graph/lineage.js";
 import { Icon } from "../parts/icon.js";
@@ -51,7 +52,7 @@ function ChangeCard({ outline: { key }, change, fields }: FeatureChange) {
 function ChangeGraph({ features }: Difference) {
   const byKey = useMemo(() => new Map(features.map((it) => [it.outline.key, it])), [features]);
   const changed = features.filter(({ change }) => change !== "unchanged").map(({ outline }) => outline);
-  const shown = new Set(changed.flatMap(({ key, deps }) => [key, ...deps.map((dep) => dep.feature)]));
+  const all = features.map(({ outline }) => outline);
   const card = useCallback(
     ({ key }: FeatureOutline) => {
       const feature = byKey.get(key);
@@ -59,7 +60,7 @@ function ChangeGraph({ features }: Difference) {
     },
     [byKey],
   );
-  const layout = cachedLayout(features.map(({ outline }) => outline).filter(({ key }) => shown.has(key)));
+  const layout = cachedLayout(withTheirDeps(all, changed));
   return (
     <div className="panel change-graph">
       <Canvas layout={layout} card={card} isEmbedded />
@@ -134,7 +135,9 @@ export function DifferenceView({
   present: readonly FeatureOutline[];
 }) {
   const { features } = difference;
-  const changed = features.filter(({ change }) => change !== "unchanged");
+  const changed = Object.keys(CHANGES)
+    .filter((kind) => kind !== "unchanged")
+    .flatMap((kind) => features.filter(({ change }) => change === kind));
   if (changed.length === 0) {
     return (
       <Empty title="These two versions are the same">

@@ -32,8 +32,8 @@ interface CanvasProps {
 type CardNode = Node<{ content: ReactNode }>;
 
 const NODE_TYPES = { card: ({ data }: NodeProps<CardNode>) => data.content };
-const ZOOM = { least: 0.03, legible: 0.6, detailed: 0.42, natural: 1, most: 1.75 };
-const MARGIN = "28px";
+const ZOOM = { least: 0.01, named: 0.25, legible: 0.6, detailed: 0.42, natural: 1, most: 1.75 };
+const MARGIN = 28;
 const MINIMAP_FROM = 25;
 
 function useCamera(layout: Layout) {
@@ -45,21 +45,27 @@ function useCamera(layout: Layout) {
     const boxes = [...layout.boxes.values()];
     const [right, bottom] = [boxes.map((box) => box.x + box.width), boxes.map((box) => box.y + box.height)];
     const bounds = { x: 0, y: 0, width: Math.max(...right), height: Math.max(...bottom) };
-    return getViewportForBounds(bounds, width, height, ZOOM.least, ZOOM.natural, MARGIN);
+    return getViewportForBounds(bounds, width, height, ZOOM.least, ZOOM.natural, `${MARGIN}px`);
+  };
+  const beginning = () => {
+    const zoom = ZOOM.legible;
+    const topmost = [...layout.boxes.values()].filter(({ y }) => y * zoom < height);
+    return { x: MARGIN - Math.min(...topmost.map(({ x }) => x)) * zoom, y: MARGIN, zoom };
   };
   const centre = (box: Box, zoom: number): void =>
     void flow.setViewport({
       x: width / 2 - (box.x + box.width / 2) * zoom,
-      y: Math.max(height / 2 - (box.height / 2) * zoom, 24) - box.y * zoom,
+      y: Math.max(height / 2 - (box.height / 2) * zoom, MARGIN) - box.y * zoom,
       zoom,
     });
   return {
     isReady: width > 0,
     fit: (): void => void flow.setViewport(whole()),
-    /** Shows everything, unless that would make this card too small to read. */
+    /** Shows everything, unless that would make this card, or else even the names, too small to read. */
     frame(box: Box | undefined): void {
-      if (box && whole().zoom < ZOOM.detailed) centre(box, ZOOM.legible);
-      else void flow.setViewport(whole());
+      const all = whole();
+      if (box && all.zoom < ZOOM.detailed) centre(box, ZOOM.legible);
+      else void flow.setViewport(all.zoom < ZOOM.named ? beginning() : all);
     },
     /** Moves only if the card is out of sight or too small to read. */
     reveal(box: Box): void {

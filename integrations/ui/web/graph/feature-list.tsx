@@ -17,6 +17,8 @@ interface FeatureListProps {
   linkTo: (choice: Choice) => string;
 }
 
+const byName = new Intl.Collator("en", { numeric: true });
+
 /** The feature if its key holds the text, or else its first field that does. */
 function matchIn({ key, fields }: FeatureOutline, text: string): Choice | undefined {
   if (key.toLowerCase().includes(text)) return { feature: key };
@@ -63,7 +65,7 @@ export function FeatureList({ features, chosen, linkTo }: FeatureListProps) {
   const matches = features
     .flatMap((feature) => matchIn(feature, search.trim().toLowerCase()) ?? [])
     .map((match) => ({ ...match, standing: standingOf(statuses.get(match.feature)) }))
-    .sort((left, right) => (left.feature < right.feature ? -1 : 1));
+    .sort((left, right) => byName.compare(left.feature, right.feature));
   const shown = matches.filter(({ standing }) => wanted === undefined || standing === wanted);
   const tabStop = shown.find(({ feature }) => feature === chosen) ?? shown[0];
   const checked = features.filter(({ key }) => statuses.get(key)?.generation === current).length;

@@ -23,6 +23,7 @@ import type { StoreContext } from "./context.js";
 import { refuseFaults } from "./faults.js";
 import { featureShape } from "./feature-table.js";
 import { Operation } from "./operation.js";
+import { publishViews } from "./query/views.js";
 import { loadParents, replacingChildren } from "./replace-children.js";
 
 /** What `writeMulti` takes. */
@@ -185,6 +186,11 @@ export async function commitBatches(
   const stillHolds = async (now: Snapshot): Promise<boolean> =>
     (await Promise.all(premises.map((it) => it(now)))).every(Boolean);
   const committed = await operation.snapshot.apply({ appends, idempotencyKey: settings.idempotencyKey, stillHolds });
+  if (committed)
+    await publishViews(
+      operation.store,
+      batches.map(({ definition }) => definition.key),
+    );
   const rows = batches.reduce((total, { count }) => total + count, 0);
   return committed && { commit: committed.commit, rows: committed.repeated ? 0 : rows };
 }

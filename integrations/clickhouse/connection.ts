@@ -1,5 +1,6 @@
 /** Statements to one server. An answer counts only if it arrived whole, since an error can follow status 200. */
 import { randomUUID } from "node:crypto";
+import { once } from "node:events";
 import { closeSync, createReadStream, openSync, writeFileSync } from "node:fs";
 import { Readable } from "node:stream";
 import { finished } from "node:stream/promises";
@@ -8,7 +9,7 @@ import type { ClickHouseClient } from "@clickhouse/client";
 import { MetaxyError, messageOf, throwIfAborted } from "../../src/model/errors.js";
 import type { Address } from "./address.js";
 import { clientOf } from "./client.js";
-import { exceptionIn, explained, isCutOff, isSilence } from "./failures.js";
+import { exceptionIn, explained, isCutOff, isLostShard, isSilence } from "./failures.js";
 import { textLiteral } from "./literals.js";
 import type { ClickHouseSettings } from "./options.js";
 import { DEFAULT_SETTINGS, REQUIRED_SETTINGS } from "./settings.js";
@@ -42,6 +43,8 @@ const RETRY_MS = 50;
 const LONGEST_FIELD = 2 ** 17;
 const READING = { readonly: 2 };
 const BUFFERED = { wait_end_of_query: 1 };
+/** A table knows a repeat by the token and each block's number, so every attempt must cut the same blocks. */
+const REPEATABLE = { insert_deduplicate: 1, input_format_parquet_preserve_order: 1, max_insert_threads: 1 };
 
 function withAttachments(sql: string, attachments: readonly Attachment[]): Omit<Request, "settings"> {
   if (attachments.length === 0) return { sql };
@@ -73,6 +76,15 @@ function onDisk<T>(work: () => T): T {
     const problem = `Cannot keep ClickHouse's answer: ${messageOf(cause)}.`;
     throw new MetaxyError("IO_FAILED", `${problem} Free space in TMPDIR, or set it to a larger disk.`, { cause });
   }
+}
+
+/** Stops waiting for work that other calls share, and so must go on. */
+async function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  if (!signal) return work;
+  const done = new AbortController();
+  await Promise.race([work, once(signal, "abort", { signal: done.signal })]).finally(() => done.abort());
+  throwIfAborted(signal);
+  return work;
 }
 
 export class Connection {
@@ -171,7 +183,7 @@ export class Connection {
       throw error;
     });
     return {
-      ...(await this.#settings),
+      ...(await unlessAborted(this.#settings, signal)),
       ...(workload !== undefined && { workload }),
       ...(maxMemoryBytes !== undefined && { max_memory_usage: maxMemoryBytes }),
       ...own,
@@ -217,19 +229,19 @@ export class Connection {
 
   /** Inserts a Parquet file. It is sent again only under a `token`, by which the table knows a repeat. */
   async insert(into: string, path: string, token: string | undefined, call: Call): Promise<void> {
-    const deduplication: ClickHouseSettings = token ? { insert_deduplicate: 1, insert_deduplication_token: token } : {};
+    const deduplication: ClickHouseSettings = token ? { ...REPEATABLE, insert_deduplication_token: token } : {};
     const settings = await this.#settingsFor(call, { ...deduplication, ...BUFFERED });
     const request = { sql: `INSERT INTO ${into} FORMAT Parquet`, settings, body: () => createReadStream(path) };
-    let unanswered = false;
+    let inDoubt = false;
     await this.#attempt(call.signal, token ? ATTEMPTS : 1, () =>
       this.#perform(request, call.signal).catch((error: unknown) => {
-        unanswered ||= isCutOff(error) || isSilence(error);
+        inDoubt ||= isCutOff(error) || isSilence(error) || isLostShard(error);
         throw error;
       }),
     ).catch((error: unknown) => {
-      if (!unanswered || call.signal?.aborted) throw error;
+      if (!inDoubt || call.signal?.aborted) throw error;
       const remedy = "Read them to find out. A write with an idempotencyKey can simply be repeated.";
-      throw new MetaxyError("COMMIT_UNCERTAIN", `The rows may or may not be stored. ${remedy} ${messageOf(error)}`);
+      throw new MetaxyError("COMMIT_UNCERTAIN", `Some or all of the rows may be stored. ${remedy} ${messageOf(error)}`);
     });
   }
 

@@ -16,7 +16,16 @@ import type { Attachment, Call, Connection } from "./connection.js";
 import { clickhouseDialect } from "./dialect.js";
 import { quote } from "./literals.js";
 import { pushedDown } from "./push-down.js";
-import { discard, fileColumn, fileRelation, inbound, outbound, travelsAsBytes } from "./transfer.js";
+import {
+  discard,
+  fileColumn,
+  filePlan,
+  fileRelation,
+  inbound,
+  outbound,
+  type RowsFile,
+  travelsAsBytes,
+} from "./transfer.js";
 import { exactIn, isComposite, pair, queryType, valueIn } from "./types.js";
 
 const isRemote = (plan: Plan): boolean =>
@@ -49,20 +58,20 @@ export class ServerExecutor implements Executor {
   }
 
   async *chunks(plan: Plan): AsyncGenerator<Chunk> {
-    const held: Relation[] = [];
+    const fetched: string[] = [];
     try {
-      yield* this.#embedded.chunks(await this.#localized(plan, held));
+      yield* this.#embedded.chunks(await this.#localized(plan, fetched));
     } finally {
-      for (const relation of held) relation.release();
+      fetched.forEach(discard);
     }
   }
 
   async writeParquet(plan: Plan, path: string): Promise<number> {
-    const held: Relation[] = [];
+    const fetched: string[] = [];
     try {
-      return await this.#embedded.writeParquet(await this.#localized(plan, held), path);
+      return await this.#embedded.writeParquet(await this.#localized(plan, fetched), path);
     } finally {
-      for (const relation of held) relation.release();
+      fetched.forEach(discard);
     }
   }
 
@@ -71,7 +80,7 @@ export class ServerExecutor implements Executor {
     return this.#intoFile(async (path) => {
       if (isRemote(plan) && !hasQuery(plan)) return this.#fetch(plan, path);
       await this.writeParquet(byPosition(plan), path);
-      return fileRelation(path, plan.columns, (value, type) => `CAST(${value} AS ${duckdbTypeName(type)})`);
+      return { path, columns: plan.columns, read: (value, type) => `CAST(${value} AS ${duckdbTypeName(type)})` };
     });
   }
 
@@ -80,27 +89,27 @@ export class ServerExecutor implements Executor {
     return this.#intoFile((path) => this.#fetch(plan, path, true));
   }
 
-  async #intoFile(fill: (path: string) => Promise<Relation>): Promise<Relation> {
+  async #intoFile(fill: (path: string) => Promise<RowsFile>): Promise<Relation> {
     const path = scratchPath(".parquet");
     try {
-      return await fill(path);
+      return await fileRelation(await fill(path));
     } catch (error) {
       discard(path);
       throw error;
     }
   }
 
-  /** The same rows from a plan that the embedded engine can run while `held` is held. */
-  async #localized(given: Plan, held: Relation[]): Promise<Plan> {
+  /** The same rows from a plan that the embedded engine can run, for as long as the files in `fetched` are kept. */
+  async #localized(given: Plan, fetched: string[]): Promise<Plan> {
     if (!isRemote(given)) return given;
     if (!hasQuery(given)) {
-      const relation = await this.materialize(given);
-      held.push(relation);
-      return relation.plan;
+      const path = scratchPath(".parquet");
+      fetched.push(path);
+      return filePlan(await this.#fetch(given, path));
     }
     const plan = given.kind === "query" ? await pushedDown(given) : given;
     const inputs: Plan[] = [];
-    for (const input of inputsOf(plan)) inputs.push(await this.#localized(input, held));
+    for (const input of inputsOf(plan)) inputs.push(await this.#localized(input, fetched));
     return withInputs(plan, inputs);
   }
 
@@ -125,7 +134,7 @@ export class ServerExecutor implements Executor {
     return { kind: "table", path: [attachment.name], stored, columns, reads };
   }
 
-  async #fetch(plan: Plan, path: string, keepsTop = false): Promise<Relation> {
+  async #fetch(plan: Plan, path: string, keepsTop = false): Promise<RowsFile> {
     const { columns } = plan;
     const asBytes = travelsAsBytes(columns);
     const attachments: Attachment[] = [];
@@ -141,6 +150,6 @@ export class ServerExecutor implements Executor {
     } finally {
       for (const attachment of attachments) discard(attachment.path);
     }
-    return fileRelation(path, columns, (value, type) => inbound(value, type, asBytes));
+    return { path, columns, read: (value, type) => inbound(value, type, asBytes) };
   }
 }

@@ -3,6 +3,8 @@ import { type ErrorCode, MetaxyError, messageOf } from "../../src/model/errors.j
 import type { Address } from "./address.js";
 
 const UNREACHABLE_SHARD = "Every shard must answer. Bring it back, then retry.";
+const NO_KEEPER =
+  "ON CLUSTER and Replicated engines need Keeper. Without it, use MergeTree and list every server of a cluster in nodes.";
 const LOG_IN = "Check the user and the password.";
 
 const BY_TYPE: Readonly<Record<string, readonly [ErrorCode, remedy: string]>> = {
@@ -11,6 +13,7 @@ const BY_TYPE: Readonly<Record<string, readonly [ErrorCode, remedy: string]>> = 
   UNKNOWN_DATABASE: ["CONNECTION_FAILED", "Create the database, on every server of a cluster, or name another."],
   CLUSTER_DOESNT_EXIST: ["CONNECTION_FAILED", "Set cluster to a name in system.clusters."],
   ALL_CONNECTION_TRIES_FAILED: ["CONNECTION_FAILED", UNREACHABLE_SHARD],
+  ALL_REPLICAS_ARE_STALE: ["CONNECTION_FAILED", UNREACHABLE_SHARD],
   NO_REMOTE_SHARD_AVAILABLE: ["CONNECTION_FAILED", UNREACHABLE_SHARD],
   NETWORK_ERROR: ["CONNECTION_FAILED", UNREACHABLE_SHARD],
   ATTEMPT_TO_READ_AFTER_EOF: ["CONNECTION_FAILED", UNREACHABLE_SHARD],
@@ -22,6 +25,9 @@ const BY_TYPE: Readonly<Record<string, readonly [ErrorCode, remedy: string]>> = 
   ],
   UNKNOWN_TABLE: ["TABLE_NOT_FOUND", "It was dropped meanwhile, or is missing on a shard. Retry, or create it."],
   UNKNOWN_SETTING: ["INVALID_ARGUMENT", "Correct the store's settings or its connection string."],
+  QUERY_IS_PROHIBITED: ["UNSUPPORTED_OPERATION", NO_KEEPER],
+  NO_ELEMENTS_IN_CONFIG: ["UNSUPPORTED_OPERATION", NO_KEEPER],
+  NO_ZOOKEEPER: ["UNSUPPORTED_OPERATION", NO_KEEPER],
   ACCESS_DENIED: ["NOT_ALLOWED", "Grant it to the user."],
   READONLY: ["NOT_ALLOWED", "A user who only reads needs readonly = 2, which lets the store choose its settings."],
   RESOURCE_ACCESS_DENIED: ["INVALID_WORKLOAD", "Create the workload on the server, or name another."],
@@ -57,6 +63,7 @@ const codeOf = (error: unknown): string => (error instanceof Error && "code" in 
 /** Whether the connection ended under a request, which the server may or may not have carried out. */
 export const isCutOff = (error: unknown): boolean => ["ECONNRESET", "EPIPE"].includes(codeOf(error));
 export const isSilence = (error: unknown): boolean => messageOf(error) === "Timeout error.";
+export const isLostShard = (error: unknown): boolean => BY_TYPE[typeOf(error) ?? ""]?.[1] === UNREACHABLE_SHARD;
 
 function problemOf(error: unknown, { password }: Address): string {
   const secrets = password ? [password, encodeURIComponent(password)] : [];

@@ -53,6 +53,8 @@ export const DEFAULT_SETTINGS: ClickHouseSettings = {
   // The client holds a row group at a time, and reads each file whole.
   output_format_parquet_row_group_size: 65_536,
   output_format_parquet_compression_method: "lz4",
+  // Hashes never repeat, and trying a large dictionary on them takes longer than computing them.
+  output_format_parquet_max_dictionary_size: 2 ** 14,
   output_format_parquet_write_bloom_filter: 0,
   output_format_parquet_write_page_index: 0,
 };

@@ -46,7 +46,7 @@ function truncated(unit: string, time: Expr): Expr | undefined {
   if (!micros) return undefined;
   return native(TIMESTAMP, [time], (it) => {
     const all = `toUnixTimestamp64Micro(${it})`;
-    const rest = `positiveModulo(${all} + ${unit === "week" ? WEEK_SHIFT_MICROS : 0}, ${micros})`;
+    const rest = `positiveModulo(${all} + ${unit === "week" ? WEEK_SHIFT_MICROS : 0}, toInt64(${micros}))`;
     return `fromUnixTimestamp64Micro(toInt64(${all} - ${rest}), 'UTC')`;
   });
 }

@@ -72,37 +72,40 @@ export function inbound(given: string, type: DataType, asBytes: boolean): string
 
 export const discard = (path: string): void => void rm(path, { force: true }).catch(() => undefined);
 
-/** Rows that stay in a scratch file, so that their number costs no memory. The file goes with the last holder. */
-export async function fileRelation(
-  path: string,
-  columns: readonly Column[],
-  read: (fileColumn: string, type: DataType) => string,
-): Promise<Relation> {
+/** A scratch file of rows, and the SQL that makes a value of each of its columns. */
+export interface RowsFile {
+  readonly path: string;
+  readonly columns: readonly Column[];
+  read(fileColumn: string, type: DataType): string;
+}
+
+export function filePlan({ path, columns, read }: RowsFile, { positioned = false } = {}): Plan {
   const values = columns.map(({ name, type }, at) => `${read(fileColumn(at), type)} AS ${quote(name)}`);
-  const planOf = (items: readonly string[], all: readonly Column[]): Plan => ({
+  const items = positioned ? [...values, `file_row_number AS ${POSITION}`] : values;
+  return {
     kind: "query",
     sql: ([file]) => `SELECT ${items.join(", ")} FROM read_parquet(${file}, hive_partitioning = false)`,
     params: [text(literalPath(path))],
     tables: [],
-    columns: all,
-  });
-  const plan = planOf(values, columns);
-  const positioned = planOf(
-    [...values, `file_row_number AS ${POSITION}`],
-    [...columns, { name: POSITION, type: INTEGER }],
-  );
+    columns: positioned ? [...columns, { name: POSITION, type: INTEGER }] : columns,
+  };
+}
+
+/** Rows that stay in their file, so that their number costs no memory. The file goes with the last holder. */
+export async function fileRelation(file: RowsFile): Promise<Relation> {
+  const [plan, positioned] = [filePlan(file), filePlan(file, { positioned: true })];
   const rows = await countOf(embeddedExecutor(), plan);
   let holders = 1;
   const relation: Relation = {
     rows,
-    plan: rows > 0 ? plan : empty(columns),
+    plan: rows > 0 ? plan : empty(plan.columns),
     positioned: rows > 0 ? positioned : empty(positioned.columns),
     retain() {
       holders++;
       return relation;
     },
     release() {
-      if (--holders === 0) discard(path);
+      if (--holders === 0) discard(file.path);
     },
   };
   return relation;

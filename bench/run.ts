@@ -9,6 +9,7 @@ import { largeTable, smallWrites } from "./mergetree.js";
 import { objects, singlePuts } from "./objects.js";
 import { scheduling } from "./scheduling.js";
 import { soak } from "./soak.js";
+import { sqlStores } from "./sql-stores.js";
 import { GRAPHS, type GraphName } from "./support/graphs.js";
 import { versus } from "./versus/versus.js";
 
@@ -48,6 +49,7 @@ const SUITES: Record<string, () => Promise<void>> = {
   scheduling,
   cli: startUp,
   soak,
+  "sql-stores": () => sqlStores(largest),
   versus: () => versus({ sizes, graphs, peers, runs }),
 };
 

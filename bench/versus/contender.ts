@@ -6,7 +6,7 @@ import { text } from "../../src/plan/expr.js";
 import type { BenchGraph } from "../support/graphs.js";
 import { median } from "../support/measure.js";
 import { inNode, inPython } from "../support/processes.js";
-import type { Measurement, Step, StoreKind } from "./job.js";
+import type { Job, Measurement, Step, StoreKind } from "./job.js";
 
 /** A run longer than this is not repeated. */
 const LONG_RUN_MS = 10_000;
@@ -19,6 +19,13 @@ export interface Outcome extends Measurement {
   readonly hashes: string;
 }
 
+export type Side = "ours" | "python";
+
+export interface Setup extends Pick<Job, "connectionString"> {
+  /** By default ours runs the native store, and Python the others. */
+  readonly side?: Side;
+}
+
 export class Contender {
   readonly #path: string;
 
@@ -26,6 +33,7 @@ export class Contender {
     readonly store: StoreKind,
     private readonly graph: BenchGraph,
     folder: string,
+    private readonly setup: Setup = {},
   ) {
     this.#path = join(folder, store);
   }
@@ -33,8 +41,9 @@ export class Contender {
   async perform(step: Step): Promise<Measurement> {
     await mkdir(this.#path, { recursive: true });
     const specs = [...this.graph.roots, this.graph.leaf].map((spec) => spec.toJSON());
-    const job = { ...step, store: this.store, path: this.#path, specs };
-    return this.store === "native" ? inNode("versus/worker.ts", job) : inPython("versus/worker.py", job);
+    const { side = this.store === "native" ? "ours" : "python", ...place } = this.setup;
+    const job: Job = { ...step, ...place, store: this.store, path: this.#path, specs };
+    return side === "ours" ? inNode("versus/worker.ts", job) : inPython("versus/worker.py", job);
   }
 
   /** Each run starts with the cache that the first one found. */

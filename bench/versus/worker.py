@@ -9,10 +9,12 @@ import warnings
 from typing import Any
 
 import deltalake  # noqa: F401 (loaded before the clock starts)
+import ibis.backends.clickhouse  # noqa: F401
 import ibis.backends.duckdb  # noqa: F401
 import metaxy as mx
 import polars as pl
 import polars_hash  # noqa: F401
+from metaxy.ext.clickhouse import ClickHouseMetadataStore
 from metaxy.ext.duckdb import DuckDBMetadataStore
 from metaxy.ext.polars.handlers.delta import DeltaMetadataStore
 from metaxy.versioning.types import HashAlgorithm
@@ -23,6 +25,10 @@ Job = dict[str, Any]
 def open_store(job: Job) -> mx.MetadataStore:
     if job["store"] == "delta":
         return DeltaMetadataStore(job["path"], hash_algorithm=HashAlgorithm.XXHASH64)
+    if job["store"] == "clickhouse":
+        return ClickHouseMetadataStore(
+            job["connectionString"], hash_algorithm=HashAlgorithm.XXHASH64, auto_create_tables=True
+        )
     store = DuckDBMetadataStore(
         job["path"] + "/store.duckdb", hash_algorithm=HashAlgorithm.MD5, auto_create_tables=True
     )

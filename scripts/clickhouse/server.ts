@@ -23,14 +23,15 @@ export interface LocalOptions {
   readonly shards?: number | undefined;
   /** The first server's HTTP port. By default a free one. */
   readonly port?: number | undefined;
-  /** Of the user `default`. By default there is none. */
-  readonly password?: string | undefined;
+  /** Further elements of each server's config.xml. */
+  readonly config?: object | undefined;
 }
 
 export interface LocalNode {
+  /** Of its HTTP interface. */
   readonly port: number;
   /** Runs a statement, and resolves to its output. */
-  query(sql: string): Promise<string>;
+  query(sql: string, database?: string): Promise<string>;
   readonly stopped: Promise<void>;
   stop(): Promise<void>;
 }
@@ -64,17 +65,9 @@ function xmlOf(value: unknown): string {
     .join("");
 }
 
-function configOf(name: string, shard: number, all: readonly Ports[], password: string): object {
-  const shards = all.map(({ tcp }) => ({ replica: { host: HOST, port: tcp, password } }));
-  return {
-    macros: { shard: shard + 1, replica: name },
-    remote_servers: { [CLUSTER]: { shard: shards } },
-    profiles: { default: {} },
-    quotas: { default: {} },
-    users: {
-      default: { password, networks: { ip: HOST }, profile: "default", quota: "default", access_management: 1 },
-    },
-  };
+function configOf(name: string, shard: number, all: readonly Ports[]): object {
+  const shards = all.map(({ tcp }) => ({ replica: { host: HOST, port: tcp } }));
+  return { macros: { shard: shard + 1, replica: name }, remote_servers: { [CLUSTER]: { shard: shards } } };
 }
 
 class Server implements LocalNode {
@@ -85,16 +78,11 @@ class Server implements LocalNode {
   #running = true;
   #complaints = "";
 
-  constructor(
-    shard: number,
-    own: Ports,
-    all: readonly Ports[],
-    private readonly password: string,
-  ) {
+  constructor(shard: number, own: Ports, all: readonly Ports[], more: object | undefined) {
     this.port = own.http;
     const folder = mkdtempSync(join(tmpdir(), "metaxy-clickhouse-"));
     const config = join(folder, "config.xml");
-    writeFileSync(config, xmlOf({ clickhouse: configOf(this.#name, shard, all, password) }));
+    writeFileSync(config, xmlOf({ clickhouse: { ...configOf(this.#name, shard, all), ...more } }));
     const flags = {
       path: join(folder, "data"),
       "config-file": config,
@@ -116,9 +104,8 @@ class Server implements LocalNode {
     });
   }
 
-  async query(sql: string): Promise<string> {
-    const authorization = `Basic ${Buffer.from(`default:${this.password}`).toString("base64")}`;
-    const headers = { authorization, connection: "close" };
+  async query(sql: string, database?: string): Promise<string> {
+    const headers = { connection: "close", ...(database && { "X-ClickHouse-Database": database }) };
     const response = await fetch(`http://${HOST}:${this.port}/`, { method: "POST", body: sql, headers });
     const text = await response.text();
     if (!response.ok) throw new Error(text);
@@ -144,11 +131,11 @@ const stopAll = async (nodes: readonly LocalNode[]): Promise<void> => {
   await Promise.all(nodes.map((node) => node.stop()));
 };
 
-async function startNodes({ shards = 1, port, password = "" }: LocalOptions): Promise<Server[]> {
+async function startNodes({ shards = 1, port, config }: LocalOptions): Promise<Server[]> {
   for (let attempt = 1; ; attempt++) {
     const [tcp = [], http = []] = await freePorts(2 * shards).then((all) => [all.slice(0, shards), all.slice(shards)]);
     const all = tcp.map((it, shard) => ({ tcp: it, http: (shard === 0 && port) || Number(http[shard]) }));
-    const nodes = all.map((own, shard) => new Server(shard, own, all, password));
+    const nodes = all.map((own, shard) => new Server(shard, own, all, config));
     try {
       await Promise.all(nodes.map((node) => node.ready()));
       return nodes;
@@ -163,11 +150,10 @@ async function startNodes({ shards = 1, port, password = "" }: LocalOptions): Pr
 export async function startClickHouse(options: LocalOptions = {}): Promise<LocalClickHouse> {
   const nodes = await startNodes(options);
   const addresses = nodes.map(({ port }) => `${HOST}:${port}`);
-  const user = options.password ? `default:${encodeURIComponent(options.password)}@` : "";
   const cluster = nodes.length > 1 ? `?cluster=${CLUSTER}&nodes=${addresses.join(",")}` : "";
   const createDatabase = async (name = `db_${randomUUID().replaceAll("-", "")}`): Promise<string> => {
     await Promise.all(nodes.map((node) => node.query(`CREATE DATABASE ${name}`)));
-    return `clickhouse://${user}${addresses[0]}/${name}${cluster}`;
+    return `clickhouse://${addresses[0]}/${name}${cluster}`;
   };
   const stop = (): Promise<void> => stopAll(nodes);
   try {

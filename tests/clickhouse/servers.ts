@@ -1,10 +1,12 @@
 import { type ClickHouseStoreOptions, openStore } from "metaxy-ts";
 import { afterAll, beforeAll, onTestFinished } from "vitest";
 import { type LocalClickHouse, type LocalOptions, startClickHouse } from "../../scripts/clickhouse/server.js";
+import { clipFeatures } from "../support/store-suite.js";
 import type { NewPlace } from "../support/stores.js";
 
-/** METAXY_TEST_SHARDS=2 runs on a cluster whatever would run on one server. */
-export const SHARDS = Number(process.env.METAXY_TEST_SHARDS ?? 1);
+/** To stay quick, each test runs on one server or on a cluster. METAXY_TEST_SHARDS=1 or 2 moves all that can there. */
+export const shardsOr = (usual: number) => Number(process.env.METAXY_TEST_SHARDS ?? usual);
+export const SHARDS = shardsOr(1);
 
 /** Real servers for the tests of this file or `describe` block. They also end if the test process is killed. */
 export function useClickHouse(options: LocalOptions = {}): LocalClickHouse {
@@ -31,3 +33,23 @@ export const clickhousePlaces =
     const connectionString = await local.createDatabase();
     return (options) => clickhouseStore(local, { connectionString, ...options });
   };
+
+/** A new database with a store of `clipFeatures`, and the means to look at it as another client would. */
+export async function clipDatabase(local: LocalClickHouse, options: Partial<ClickHouseStoreOptions> = {}) {
+  const features = clipFeatures();
+  const connectionString = await local.createDatabase();
+  const database = new URL(connectionString).pathname.slice(1);
+  const open = (more: Partial<ClickHouseStoreOptions> = {}) =>
+    clickhouseStore(local, { connectionString, graph: features.graph, ...options, ...more });
+  return {
+    ...features,
+    connectionString,
+    database,
+    open,
+    store: await open(),
+    /** A statement's output on the first server. */
+    ask: (sql: string) => local.nodes[0].query(sql, database),
+    /** Its output on each server. */
+    askEach: (sql: string) => Promise.all(local.nodes.map((node) => node.query(sql, database))),
+  };
+}

@@ -70,11 +70,11 @@ const ordered = (result = {}) =>
   );
 
 /** `open` is called with the scenario's graph active, and must give an empty store that follows the active graph. */
-export function conformanceSuite(open: (hashAlgorithm: HashAlgorithm) => Promise<MetadataStore>) {
+export function conformanceSuite(open: (hashAlgorithm: HashAlgorithm) => Promise<MetadataStore>, only = /./) {
   const files = readdirSync(FOLDER).filter((name) => name.endsWith(".json"));
   test("every recorded scenario is here", () => expect(files).toHaveLength(46));
 
-  test.for(files)("%s", async (file) => {
+  test.for(files.filter((name) => only.test(name)))("%s", async (file) => {
     const { config, steps } = JSON.parse(readFileSync(new URL(file, FOLDER), "utf8"));
     const newGraph = () =>
       new FeatureGraph({ project: config.project, hashTruncationLength: config.hash_truncation_length });

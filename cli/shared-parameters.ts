@@ -1,6 +1,6 @@
 /** Parameters that several commands take. Spread them into `takes`, and hand the input to the session. */
 import { parseTimestamp } from "../src/model/timestamp.js";
-import { choice, flag, integer, override, parsed, repeated, restArguments, text } from "./parameters.js";
+import { choice, flag, integer, override, pairs, parsed, repeated, restArguments, text } from "./parameters.js";
 
 /** Accepted anywhere on the line. After a command that has an option of the same name, that name is the command's. */
 export const GLOBAL = {
@@ -67,6 +67,26 @@ export const ROWS = {
   ...OUTPUT,
   limit: integer()("At most this many rows. Without it, a table on a terminal stops at 100"),
   raw: flag("In CSV, leave text as it is even if a spreadsheet would run it as a formula"),
+};
+
+const delimiter = parsed("character", "one character, or tab", (given) => {
+  if (given === "tab" || given === "\\t") return "\t";
+  return [...given].length === 1 ? given : undefined;
+});
+
+/** How to read a file of rows. For `fileOptionsIn`. */
+export const FILE = {
+  versionFrom: pairs("field=column", "Make a root's field version from a column, or from several with commas"),
+  fileFormat: choice(["csv", "tsv", "json", "jsonl", "parquet"])("What the file holds, if its name misleads"),
+  encoding: text("name")("The encoding of a file that is not Unicode, such as windows-1251"),
+  delimiter: delimiter("The character between cells"),
+  quotes: flag("Quotation marks enclose cells", { default: true }),
+  headerLine: integer(1)("The line of the column names"),
+  skipFooter: integer()("Leave out this many rows at the end, such as totals"),
+  decimal: choice([".", ","])("The decimal mark, which settles 1,234"),
+  dateOrder: choice(["dmy", "mdy", "ymd"])("The order of day, month and year, which settles 03/04/2026"),
+  dateNumbers: choice(["excel", "unix", "unix-ms"])("What a number in a date column counts"),
+  normalize: flag("Compose accents (Unicode NFC), so that names listed on macOS equal those listed elsewhere"),
 };
 
 /** For `session.confirm`. */

@@ -1,7 +1,7 @@
 import { MetaxyError } from "../../src/model/errors.js";
 import { defineCommand } from "../command.js";
 import { argument, parsed, text } from "../parameters.js";
-import { AS_OF, CACHE, COLUMNS, INCREMENT, ROWS, STORE } from "../shared-parameters.js";
+import { AS_OF, CACHE, COLUMNS, FILE, INCREMENT, ROWS, STORE } from "../shared-parameters.js";
 
 const STATES = ["new", "stale", "orphaned"] as const;
 
@@ -20,21 +20,24 @@ export default defineCommand({
   examples: [
     "metaxy metadata resolve video/transcript",
     "metaxy metadata resolve video/transcript --state new,stale --format jsonl",
+    "metaxy metadata resolve raw/text --samples listing.csv --version-from default=etag",
   ],
   takes: {
     feature: argument("A feature key"),
     ...STORE,
     state: states("Only samples in these states", { default: [...STATES] }),
-    samples: text("file")("The samples that exist now, with metaxy_provenance_by_field. A root needs them"),
+    samples: text("file")("The samples that exist now, read as metadata import reads a file. A root needs them"),
     ...INCREMENT,
     ...COLUMNS,
     ...AS_OF,
     ...CACHE,
     ...ROWS,
+    ...FILE,
   },
   async run(input, session) {
     const { scanFile } = await import("../../src/frame/scan-file.js");
     const { incrementRows } = await import("../metadata/increment-rows.js");
+    const { fileOptionsIn } = await import("../metadata/file-options.js");
     const { withColumns } = await import("../columns.js");
     const key = await session.feature(input.feature);
     const store = await session.storeOrEmpty(input.store);
@@ -45,7 +48,7 @@ export default defineCommand({
     const increment = await session.step(`Resolving ${key}`, (call) =>
       store.resolveUpdate(key, {
         ...call,
-        samples: input.samples === undefined ? undefined : scanFile(input.samples),
+        samples: input.samples === undefined ? undefined : scanFile(input.samples, fileOptionsIn(input, session.out)),
         targetFilters: input.filter,
         globalFilters: input.globalFilter,
         stalenessPredicates: input.staleIf,

@@ -1,7 +1,6 @@
 import { writeFile } from "node:fs/promises";
 import { addAbortSignal } from "node:stream";
 import { withScratchFile } from "../../src/engine/scratch.js";
-import type { FileOptions } from "../../src/frame/files/options.js";
 import type { Frame } from "../../src/frame/frame.js";
 import { show } from "../../src/model/text.js";
 import { type ImportCounts, type ImportResult, importFile } from "../../src/store/import-file.js";
@@ -9,20 +8,11 @@ import type { InputFor } from "../command.js";
 import type command from "../commands/metadata-import.js";
 import { counted, formatNumber } from "../output/text.js";
 import type { Session } from "../session.js";
+import { fileOptionsIn } from "./file-options.js";
 
 type Input = InputFor<typeof command>;
 
 const SHOWN_SAMPLES = 10;
-
-function fileOptionsIn(input: Input): FileOptions {
-  const { encoding, delimiter, quotes, headerLine, skipFooter, decimal, dateOrder, dateNumbers, normalize } = input;
-  const sources = Object.entries(input.versionFrom).map(([field, columns]) => [field, columns.split(",")]);
-  return {
-    ...{ encoding, delimiter, quotes, headerLine, skipFooter, decimal, dateOrder, dateNumbers, normalize },
-    format: input.fileFormat,
-    versionFrom: Object.fromEntries(sources),
-  };
-}
 
 async function describeRetiring(retiring: Frame, count: number, ids: readonly string[]): Promise<string[]> {
   const rows = await retiring.select(ids).limit(SHOWN_SAMPLES).toArray();
@@ -58,16 +48,9 @@ export async function importInto(input: Input, session: Session): Promise<void> 
     return session.confirm(question, input, { unattended: isAll ? "refuse" : "proceed" });
   }
 
-  const onNotice = (message: string): void => out.warn(message);
   const run = (path: string, shownAs?: string): Promise<ImportResult> =>
     session.step(`Importing ${input.file}`, (call) =>
-      importFile(
-        store.context,
-        key,
-        path,
-        { ...fileOptionsIn(input), ...call, sync, dryRun, approve, onNotice },
-        shownAs,
-      ),
+      importFile(store.context, key, path, { ...fileOptionsIn(input, out), ...call, sync, dryRun, approve }, shownAs),
     );
   const fromStdin = async (copy: string): Promise<ImportResult> => {
     await writeFile(copy, addAbortSignal(session.signal, process.stdin));

@@ -159,11 +159,9 @@ describe("rows", () => {
   });
 
   test("resolve takes a root's samples from a file, and gives orphans as they are stored", async () => {
-    const samples = ["v1", "v4"].map((id) =>
-      JSON.stringify({ id, metaxy_provenance_by_field: { audio: "1", frames: "1" } }),
-    );
-    const project = copy({ "now.jsonl": samples.join("\n") });
-    const result = await project.ok("metadata resolve raw/video --samples now.jsonl --state orphaned -f json");
+    const project = copy({ "now.csv": "id:etag\nv1:1\nv4:1\n" });
+    const samples = "--samples now.csv --delimiter : --version-from audio=etag --version-from frames=etag";
+    const result = await project.ok(`metadata resolve raw/video ${samples} --state orphaned -f json`);
     expect(result.json()).toMatchObject([{ metaxy_state: "orphaned", id: "v2", seconds: 25 }]);
   });
 

@@ -84,10 +84,11 @@ function parsed(schema: DeclaredColumn["schema"], value: unknown, index: number)
   const other = value === null ? undefined : null;
   if ((value === null || value === undefined) && accepts(schema, other)) return z.parse(schema, other);
   const { path, problem } = describeIssue(result.error);
-  throw new UnfitValue(
-    index,
-    `${path && `at ${path}, `}${problem} Correct the value ${show(value)}, or the column's schema.`,
-  );
+  const remedy =
+    value === null || value === undefined
+      ? "Give it a value, or make the column's schema .nullable()."
+      : `Correct the value ${show(value)}, or the column's schema.`;
+  throw new UnfitValue(index, `${path && `at ${path}, `}${problem} ${remedy}`);
 }
 
 class Loader {

@@ -7,6 +7,7 @@ export type KeyPath = readonly PropertyKey[];
 
 const HINTS: readonly (readonly [RegExp, string])[] = [
   [/^(<{7}|={7}|>{7})/, "The file has an unresolved merge conflict."],
+  [/^\s*```/, "Remove the ``` lines, which came with the text from Markdown."],
   [/[“”‘’„]/, "Use straight quotes, not curly ones."],
   [/[\u00a0\u200b\u202f\u3000]/, "The line has an invisible character, such as a no-break space. Type it again."],
   [

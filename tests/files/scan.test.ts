@@ -69,6 +69,7 @@ describe("a file gives the same rows however it was saved", () => {
       "blank lines, CRLF and a byte-order mark": `\uFEFF${JSONL.replace("\n", "\r\n  \r\n")}\r\n`,
       "UTF-16": utf16(`\uFEFF${JSON.stringify(VIDEOS)}`),
       "a comment and a trailing comma": `// it's [all] {here}\n[${JSONL.replace("\n", ",")},]`,
+      "a comma after the last value": JSONL.replaceAll("}", ", }"),
       "numbers as text, and other names": JSONL.replace("31.5", '"31.5"').replaceAll("video_id", "videoId"),
     }),
   )("JSON: %s", async ([, content]) => {
@@ -289,7 +290,7 @@ describe("a bad row is named by its line", () => {
 
   test.for([
     [FIRST.replace("31.5", "long"), 'column "duration"', "not a number"],
-    [FIRST.replace("31.5", ""), 'column "duration"', "expected number"],
+    [FIRST.replace("31.5", ""), 'column "duration"', "Give it a value"],
     [FIRST.replace("007", ""), 'column "video_id"', "no ID"],
     [FIRST.replace("true", "maybe"), 'column "public"', "neither"],
     [FIRST.replace("Zoë Müller", "Müller, Zoë"), "8 cells", "quotation marks"],

@@ -360,6 +360,7 @@ describe("files saved on Windows", () => {
       /control character.*single quotes/,
     ],
     [{ "metaxy.toml": "project = “app”" }, /straight quotes/],
+    [{ "metaxy.toml": "```toml\n```" }, /Remove the ``` lines/],
     [{ "metaxy.toml.txt": "" }, /Rename it to metaxy.toml/],
     [{ ".env": Buffer.concat([Buffer.from("A=1\n"), Buffer.from("B=2\r\n", "utf16le")]) }, /mixes encodings/],
   ])("what cannot be read right says why: %#", async (files, message) => {

@@ -10,6 +10,7 @@ import { LINE_BREAK, type TextSource } from "./text.js";
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 const MAYBE_LARGE_INTEGER = /[:,[]\s*-?\d{16}/;
+const STRING_OR_LAST_COMMA = /("[^"\\]*(?:\\.[^"\\]*)*")|,(?=\s*[}\]])/g;
 
 /** `JSON.parse`, but an integer that a number would round is a bigint. */
 export function parseJson(text: string): unknown {
@@ -21,6 +22,15 @@ export function parseJson(text: string): unknown {
   return JSON.parse(tagged, (_, value: unknown) =>
     typeof value === "string" && value.startsWith(tag) ? BigInt(value.slice(tag.length)) : value,
   );
+}
+
+/** Deleting an object's last line in an editor leaves a comma before its end. */
+function parseRow(text: string): object {
+  try {
+    return parseJson(text) as object;
+  } catch {
+    return parseJson(text.replace(STRING_OR_LAST_COMMA, "$1")) as object;
+  }
 }
 
 class Splitter {
@@ -40,7 +50,7 @@ class Splitter {
 
   #record(text: string, line: number): FileRecord {
     try {
-      const row = parseJson(text) as object;
+      const row = parseRow(text);
       return { names: Object.keys(row), values: Object.values(row), line };
     } catch (error) {
       const reason = messageOf(error).replace(/ in JSON at position.*| is not valid JSON$/s, "");

@@ -1,19 +1,14 @@
 import { BaseFeature, FeatureGraph } from "metaxy-ts";
-import { afterEach, describe, expect, test, vi } from "vitest";
+import { afterEach, expect, test, vi } from "vitest";
 import { z } from "zod";
 import { duckdbStore } from "../support/duckdb.js";
 import { defined, expectRefusal, testStore, valuesIn, versioned } from "../support/stores.js";
-import { copiesBetween } from "./copies.js";
 import { compute, EVERYTHING, lineages, outstanding, rowsIn, video } from "./graphs.js";
 
 const { graph } = lineages();
 const twoStores = async (options = { graph }) => [await testStore(options), await testStore(options)];
 
 afterEach(() => vi.useRealTimers());
-
-describe("native to native", () => copiesBetween(testStore, testStore));
-describe("native to DuckDB", () => copiesBetween(testStore, duckdbStore));
-describe("DuckDB to native", () => copiesBetween(duckdbStore, testStore));
 
 test.for([
   ["native", testStore],

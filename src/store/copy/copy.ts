@@ -103,8 +103,8 @@ function tablesOf(
     const together = parents.length > 0 && parents.every((name) => keys.includes(name)) ? parents : keys;
     return { ...part, condition: part.source.bind(filters), together, declared, counted: true };
   });
-  const hasMarkers = sideTableNames(spec.tableName).some((name) => snapshot.table(name));
-  const markers = (hasMarkers ? Object.values(sideShapes(graph, spec)) : [])
+  const sides = sideTableNames(spec.tableName).some((name) => snapshot.table(name)) && sideShapes(graph, spec);
+  const markers = (sides ? [sides.done, sides.failed, sides.retired] : [])
     .flatMap((shape) => partsOf(snapshot, shape, version))
     .flatMap((part) => {
       const condition = markerCondition(part.source, filters);

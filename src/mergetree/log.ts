@@ -7,7 +7,7 @@ import type { Folder } from "./folder.js";
 import { type Entry, entryForm, logDamaged, SCRUB, sealLog } from "./format.js";
 import { History } from "./history.js";
 import { BLOCK, type Listing, listLog, range, readCheckpoint, readEntry, wholeBlocks } from "./log-files.js";
-import { applyEntry, emptyState, type State } from "./state.js";
+import { applyEntry, describesParts, emptyState, type State } from "./state.js";
 
 export type Draft = Omit<Entry, "commit" | "id" | "parent" | "time">;
 
@@ -130,6 +130,8 @@ export class Log {
           throw logDamaged(this.folder.entry(entry.commit), "does not follow the commit before it");
         this.#note(entry);
         state = applyEntry(state, entry);
+        if (!describesParts(state, entry))
+          throw logDamaged(this.folder.entry(entry.commit), "adds a part whose columns the log does not hold");
       }
     }
     return state;

@@ -79,6 +79,16 @@ export function applyEntry(state: State, entry: Entry): State {
   return { storeId: state.storeId, commit: entry.commit, id: entry.id, time: entry.time, tables, dropped };
 }
 
+/** Whether `state`, which follows `entry`, has the columns of every part that the entry added. */
+export function describesParts(state: State, { edits }: Entry): boolean {
+  return edits.every(({ table: name, added = [] }) => {
+    const table = state.tables.get(name);
+    const isDescribed = ({ layout }: Part): boolean =>
+      !table || (table.schemas.length > 0 && table.layouts.some(({ id }) => id === layout));
+    return added.every(isDescribed);
+  });
+}
+
 export function toCheckpoint({ storeId, tables, dropped, ...rest }: State): Checkpoint {
   return {
     store_id: storeId,

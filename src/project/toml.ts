@@ -16,6 +16,14 @@ const HINTS: readonly (readonly [RegExp, string])[] = [
   ],
 ];
 
+/** Far more than any config or schema has, and far less than would overflow the stack. */
+export const MAX_DEPTH = 100;
+
+export function isTooDeep(value: unknown, depth = 0): boolean {
+  if (depth > MAX_DEPTH) return true;
+  return typeof value === "object" && value !== null && Object.values(value).some((it) => isTooDeep(it, depth + 1));
+}
+
 /** `bigint` keeps integers apart from floats that have no fraction. */
 export function parseToml(
   text: string,
@@ -23,7 +31,12 @@ export function parseToml(
   settings: { readonly code: ErrorCode; readonly remedy?: string; readonly bigint?: boolean },
 ): Table {
   try {
-    return parse(text, { integersAsBigInt: settings.bigint ?? false });
+    const table = parse(text, { integersAsBigInt: settings.bigint ?? false });
+    if (!isTooDeep(table)) return table;
+    throw new MetaxyError(
+      settings.code,
+      `${file} is nested over ${MAX_DEPTH} levels deep. Check that it is the right file.`,
+    );
   } catch (error) {
     if (!(error instanceof TomlError)) throw error;
     const line = text.split("\n")[error.line - 1] ?? "";

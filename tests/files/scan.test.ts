@@ -321,6 +321,7 @@ describe("a bad row is named by its line", () => {
     [`${JSONL}\n{"video_id": "0\n${JSONL}`, "INVALID_FILE", "line 3: a text has no closing"],
     [`${JSONL}\n{"video_id": 1\n${JSONL}`, "INVALID_FILE", "line 3: the row that starts here has no end"],
     [`[${JSONL.replace("\n", ",\n")},`, "INVALID_FILE", "line 2: the array has no end"],
+    [JSON.stringify({ data: VIDEOS }), "INVALID_ROW", 'the list under "data"'],
     ["[1, 2]", "INVALID_FILE", "line 1"],
     ['{"__proto__": {}}', "INVALID_FILE", "__proto__"],
   ] as const)("JSON: case %#", ([content, code, part]) => expectRefusal(videosIn(content, "a.json"), code, part));
@@ -340,6 +341,13 @@ describe("a bad row is named by its line", () => {
       "line 2",
       "no name",
     );
+  });
+
+  test("too many columns, in a header or spread over rows", async () => {
+    const names = Array.from({ length: 20_000 }, (_, n) => `c${n}`);
+    await expectRefusal(scanFile(saved(names.join())).count(), "LIMIT_EXCEEDED", "line 1:", "2000 columns");
+    const rows = names.map((name) => `{"${name}": 1}`).join("\n");
+    await expectRefusal(scanFile(saved(rows, "a.jsonl")).count(), "LIMIT_EXCEEDED", "line 2001:");
   });
 
   test("what is no table at all", async () => {

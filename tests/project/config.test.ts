@@ -361,6 +361,12 @@ describe("files saved on Windows", () => {
     ],
     [{ "metaxy.toml": "project = “app”" }, /straight quotes/],
     [{ "metaxy.toml": "```toml\n```" }, /Remove the ``` lines/],
+    [{ "metaxy.toml": `${"a.".repeat(20_000)}a = 1` }, /metaxy.toml is nested over 100 levels/],
+    [{ ".env": `METAXY_EXT__A=${"[".repeat(5000)}${"]".repeat(5000)}` }, /METAXY_EXT__A" is nested over 100 levels/],
+    [
+      { ".env": Array.from({ length: 40 }, (_, n) => `A${n + 1}=\${A${n}}\${A${n}}`).join("\n") },
+      /A18 in .* past 1 MiB/,
+    ],
     [{ "metaxy.toml.txt": "" }, /Rename it to metaxy.toml/],
     [{ ".env": Buffer.concat([Buffer.from("A=1\n"), Buffer.from("B=2\r\n", "utf16le")]) }, /mixes encodings/],
   ])("what cannot be read right says why: %#", async (files, message) => {

@@ -49,7 +49,8 @@ function recordReader({ file, delimiter }: CsvText, header: CsvRow): (row: CsvRo
   const names = named.map((index) => present(header.cells[index]).trim());
   const width = present(named.at(-1)) + 1;
   // A first column with no name is the row numbers that pandas and R write.
-  const isStray = (cell: string, index: number): boolean => index > 0 && !isBlank(cell) && !named.includes(index);
+  const isStray = (cell: string, index: number): boolean =>
+    index > 0 && !isBlank(cell) && isBlank(header.cells[index] ?? "");
   return ({ cells, line }) => {
     if (cells.length === width && names.length === width) return { names, values: cells, line };
     const stray = cells.findIndex(isStray);

@@ -54,6 +54,8 @@ export class Expectation {
   }
 }
 
+/** Past this, the keys of a JSON object are most likely data, or a table has lost its line breaks. */
+const MAX_COLUMNS = 2000;
 const VERSIONS: DataType = { kind: "map", item: TEXT };
 const mayBeAbsent = ({ schema }: DeclaredColumn): boolean => accepts(schema, undefined) || accepts(schema, null);
 
@@ -67,6 +69,13 @@ function entranceOf(schema: Schema): z.core.$ZodTypes["_zod"]["def"] {
 /** The type of the values that a column's schema takes. One that parses text itself is given the text. */
 export const inputType = ({ schema, type }: DeclaredColumn): DataType =>
   entranceOf(schema).type === "string" ? TEXT : type;
+
+/** Web APIs wrap their rows in an object, which is then taken for the only row. */
+function noId({ names, values }: FileRecord): BadValue {
+  const wrapper = names[values.findIndex((it) => Array.isArray(it) && isPlainObject(it[0]))];
+  const hint = wrapper === undefined ? "" : ` If the rows are the list under ${show(wrapper)}, save that list alone.`;
+  return new BadValue(`the row has no ID. Give it one, or remove the row.${hint}`);
+}
 
 export class RowReader {
   readonly #cellReaders = new Map<string, CellReader>();
@@ -117,6 +126,10 @@ export class RowReader {
     )
       return;
     const matched = names.map((spelt) => ({ spelt, name: this.expectation.names.match(spelt) }));
+    if (this.#cellReaders.size + matched.filter(({ name }) => !this.#cellReaders.has(name)).length > MAX_COLUMNS) {
+      const problem = `the file has over ${MAX_COLUMNS} columns. Put related values in one list or object.`;
+      throw this.#refuse(line, undefined, new BadValue(problem, "LIMIT_EXCEEDED"));
+    }
     const [first, second] = firstRepeated(matched, ({ name }) => name) ?? [];
     const problem =
       first && second && first.spelt !== second.spelt
@@ -186,8 +199,7 @@ export class RowReader {
         if (!this.expectation.replaces(name)) row[name] = read(record.values[index]);
       }
       for (column of rules.spec?.idColumns ?? []) {
-        if ((row[column] ?? "") === "" && (this.textual || row[column] !== ""))
-          throw new BadValue("the row has no ID. Give it one, or remove the row.");
+        if ((row[column] ?? "") === "" && (this.textual || row[column] !== "")) throw noId(record);
       }
       if (versions.length > 0) {
         const byField: Record<string, string> = {};

@@ -2,12 +2,15 @@
 import { join } from "node:path";
 import { parse } from "dotenv";
 import { sharedByCopies } from "../../model/copies.js";
+import { MetaxyError } from "../../model/errors.js";
 import { readTextFile, type Warn } from "../text-file.js";
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
 /** `${NAME}` or `${NAME:-default}`. */
-export const VARIABLE = /\$\{([^}:]+)(?::-([^}]*))?\}/g;
+export const VARIABLE = /\$\{([^{}:]+)(?::-([^}]*))?\}/g;
+/** Values that each name the one before twice would otherwise fill the memory. */
+const MAX_EXPANSION = 2 ** 20;
 const QUOTED_WINDOWS_PATH = /^([^=\n]*=[ \t]*)"((?:[a-z]:|\.{1,2}|\\)\\[^"`\n]*)"/gim;
 
 /** What earlier calls took from `.env` files, which must not outrank another project's. */
@@ -22,15 +25,19 @@ export function processEnvironment(): Environment {
 }
 
 export function withDotenv(env: Environment, folder: string, warn: Warn): Environment {
-  const text = readTextFile(join(folder, ".env"), "INVALID_CONFIG", warn);
+  const file = join(folder, ".env");
+  const text = readTextFile(file, "INVALID_CONFIG", warn);
   if (text === undefined) return env;
   const merged = { ...env };
   // In double quotes, the "\n" of "C:\new" would become a line break.
   for (const [name, value] of Object.entries(parse(text.replace(QUOTED_WINDOWS_PATH, "$1`$2`")))) {
-    merged[name] ??= value.replace(
-      VARIABLE,
-      (whole, other: string, fallback?: string) => lookUp(merged, other) ?? fallback ?? whole,
-    );
+    let length = 0;
+    merged[name] ??= value.replace(VARIABLE, (whole, other: string, fallback?: string) => {
+      const found = lookUp(merged, other) ?? fallback ?? whole;
+      length += found.length;
+      if (length <= MAX_EXPANSION) return found;
+      throw new MetaxyError("INVALID_CONFIG", `${name} in ${file} grows past 1 MiB. Use fewer variables in it.`);
+    });
   }
   return merged;
 }

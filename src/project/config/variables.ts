@@ -1,7 +1,8 @@
 /** What the environment does to a config: `${VAR}` in its values, and `METAXY_*` overrides. */
 import { isPlainObject } from "../../model/arguments.js";
-import { sortedBy } from "../../model/text.js";
-import type { KeyPath } from "../toml.js";
+import { MetaxyError } from "../../model/errors.js";
+import { show, sortedBy } from "../../model/text.js";
+import { isTooDeep, type KeyPath, MAX_DEPTH } from "../toml.js";
 import { type Environment, lookUp, VARIABLE } from "./dotenv.js";
 import type { Settings, Source } from "./settings.js";
 
@@ -55,13 +56,13 @@ export function commaSeparated(text: string): string[] {
   return (text.match(/(?:\{[^}]*\}|[^,])+/g) ?? []).map((item) => item.trim()).filter(Boolean);
 }
 
-function parseValue(text: string, path: KeyPath): unknown {
+function parseValue(text: string, key: string): unknown {
   try {
     if (/^\s*[[{]/.test(text)) return JSON.parse(text);
   } catch {
     // Text that only starts like JSON, such as a password.
   }
-  return path.at(-1) === "entrypoints" ? commaSeparated(text) : text;
+  return key === "entrypoints" ? commaSeparated(text) : text;
 }
 
 function merge(settings: Settings, path: KeyPath, value: unknown, source: Source): void {
@@ -93,8 +94,15 @@ export function applyOverrides(settings: Settings, env: Environment, keys: reado
   for (const [name, text] of sortedBy(Object.entries(env), ([name]) => name.toUpperCase())) {
     const [key = "", ...rest] = name.replace(PREFIX, "").toLowerCase().split("__");
     if (!PREFIX.test(name) || !keys.includes(key) || text === undefined || (text === "" && rest.length === 0)) continue;
-    const path = pathOf(settings, [key, ...rest]);
-    merge(settings, path, parseValue(text, path), { name: `the variable ${name}`, folder: settings.main.folder });
+    const value = parseValue(text, rest.at(-1) ?? key);
+    if (isTooDeep(value, rest.length)) {
+      const problem = `The variable ${show(name)} is nested over ${MAX_DEPTH} levels deep. Correct it, or unset it.`;
+      throw new MetaxyError("INVALID_CONFIG", problem);
+    }
+    merge(settings, pathOf(settings, [key, ...rest]), value, {
+      name: `the variable ${name}`,
+      folder: settings.main.folder,
+    });
     overridden.add(key);
   }
   return overridden;

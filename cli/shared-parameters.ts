@@ -95,6 +95,13 @@ export const DESTRUCTIVE = {
   yes: flag("Do not ask", { short: "y" }),
 };
 
+/** The tables that a `schema` command is about. */
+export const TABLES = {
+  features: restArguments("Feature keys. By default, the project's features and the table of metaxy push"),
+  ...STORE,
+  internal: flag("Also the tables that Metaxy otherwise creates for itself when it needs them"),
+};
+
 /** How much of a graph is drawn. */
 export const DRAWING = {
   feature: text("key")("Only this feature, with its ancestors and descendants"),

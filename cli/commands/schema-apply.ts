@@ -1,6 +1,5 @@
 import { defineCommand } from "../command.js";
-import { flag, restArguments } from "../parameters.js";
-import { FORMAT, STORE } from "../shared-parameters.js";
+import { FORMAT, TABLES } from "../shared-parameters.js";
 
 export default defineCommand({
   name: "schema apply",
@@ -10,18 +9,16 @@ export default defineCommand({
     "printed. To see the changes first, run metaxy schema diff.",
   examples: ["metaxy schema apply --store prod", "metaxy schema apply raw/video"],
   takes: {
-    features: restArguments("Feature keys. By default, the project's features and the table of metaxy push"),
-    ...STORE,
-    internal: flag("Also the tables that Metaxy otherwise creates for itself when it needs them"),
+    ...TABLES,
     ...FORMAT,
   },
   async run(input, session) {
     const { applySchema } = await import("../../integrations/sql-store/schema.js");
-    const { requireSqlStore, wantedTables } = await import("../schema/tables.js");
+    const { schemaStore, wantedTables } = await import("../schema/tables.js");
     const { printChanges } = await import("../schema/script.js");
-    await requireSqlStore(session, input.store);
+    // A mistyped key should not create a file.
     await session.featuresIfAny(input.features);
-    const store = await session.store(input.store, "w");
+    await using store = await schemaStore(session, input.store, "change");
     const tables = await wantedTables(session, store, input);
     const changes = await session.step("Changing the tables", (call) => applySchema(store, tables, call));
     await printChanges(session, changes, { format: input.format, applied: true });

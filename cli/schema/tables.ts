@@ -3,44 +3,44 @@ import { existsSync } from "node:fs";
 import type { TableSpec } from "../../integrations/sql-store/driver.js";
 import { noSchemaIn, wantedSchema } from "../../integrations/sql-store/schema.js";
 import { show } from "../../src/model/text.js";
-import { openStore } from "../../src/open.js";
-import { storeTypeOf } from "../../src/project/config/store-types.js";
+import { openStore, type StoreOptions } from "../../src/open.js";
+import { storeOptionsOf } from "../../src/project/stores.js";
 import type { MetadataStore } from "../../src/store/metadata-store.js";
+import type { InputOf } from "../parameters.js";
 import type { Session } from "../session.js";
+import type { TABLES } from "../shared-parameters.js";
 
 /** Refuses a native store before opening it could create one. */
-export async function requireSqlStore(session: Session, given: string | undefined): Promise<void> {
+async function sqlStoreOptions(
+  session: Session,
+  given: string | undefined,
+): Promise<Exclude<StoreOptions, { type: "native" }>> {
   const { config } = await session.project();
   const name = given ?? config.store;
-  if (storeTypeOf(config.storeEntry(name).type) === "native") throw noSchemaIn(`the store ${show(name)}`);
+  const options = await storeOptionsOf(config, name, session.globals.workload);
+  if (options.type === "native") throw noSchemaIn(`the store ${show(name)}`);
+  return options;
 }
 
-/** The store, for reading. Undefined if its file does not exist yet. */
-export async function storeIfAny(session: Session, name: string | undefined): Promise<MetadataStore | undefined> {
-  await requireSqlStore(session, name);
-  const { config } = await session.project();
-  const { type, location } = config.describeStore(name);
-  return storeTypeOf(type) === "duckdb" && !existsSync(location) ? undefined : session.store(name, "r");
-}
+/** How far a command goes with the database: it only spells SQL for it, reads its tables, or changes them. */
+type Access = "spell" | "read" | "change";
 
-/** A store that spells the same DDL. A DuckDB file need not exist, or be unlocked, so one in memory stands in. */
-export async function storeForDdl(session: Session, name: string | undefined): Promise<MetadataStore> {
-  await requireSqlStore(session, name);
-  const { config, graph } = await session.project();
-  const entry = config.storeEntry(name ?? config.store);
-  if (storeTypeOf(entry.type) !== "duckdb") return session.store(name, "r");
-  return openStore({
-    type: "duckdb",
-    database: ":memory:",
-    tablePrefix: String(entry.config.table_prefix ?? ""),
-    graph,
-  });
+/**
+ * The store without its fallbacks, which need not exist yet. The caller closes it. Where a DuckDB file is not needed, or
+ * is not there to be read, an empty database stands in for it.
+ */
+export async function schemaStore(session: Session, name: string | undefined, access: Access): Promise<MetadataStore> {
+  const { graph } = await session.project();
+  const options = { ...(await sqlStoreOptions(session, name)), graph };
+  const standsIn =
+    options.type === "duckdb" && access !== "change" && (access === "spell" || !existsSync(options.database));
+  return openStore({ ...options, ...(standsIn && { database: ":memory:" }), mode: access === "change" ? "w" : "r" });
 }
 
 export async function wantedTables(
   session: Session,
   store: MetadataStore,
-  { features, internal }: { readonly features: readonly string[]; readonly internal: boolean },
+  { features, internal }: InputOf<typeof TABLES>,
 ): Promise<readonly TableSpec[]> {
   const named = await session.featuresIfAny(features);
   const keys = named ?? (await session.projectFeatures());

@@ -63,7 +63,8 @@ function fallbacksOf(config: ProjectConfig, name: string, dependents: readonly s
 
 /** The options of `openStore` that a store's config stands for. */
 async function optionsOf(config: ProjectConfig, name: string, opening: Opening): Promise<Table> {
-  const { settings, values } = config.loaded;
+  const { settings, values, variables } = config.loaded;
+  refuseUnset(settings, variables, ([key, store]) => key === "stores" && store === name);
   const base = ["stores", name, "config"];
   const type = typeOf(config, name);
   const form = present(await storeForm(type));
@@ -104,6 +105,11 @@ async function optionsOf(config: ProjectConfig, name: string, opening: Opening):
   };
 }
 
+/** A store's checked options, without its fallbacks, for a command that need not open it. */
+export async function storeOptionsOf(config: ProjectConfig, name: string, workload?: string): Promise<StoreOptions> {
+  return (await optionsOf(config, name, { mode: "r", workload })) as unknown as StoreOptions;
+}
+
 interface StorePlan {
   readonly options: Table;
   readonly fallbacks: readonly string[];
@@ -111,10 +117,8 @@ interface StorePlan {
 
 /** Each store of the chain once, after its fallbacks. All are checked before any is opened. */
 async function planChain(config: ProjectConfig, first: string, opening: Opening): Promise<Map<string, StorePlan>> {
-  const { settings, variables } = config.loaded;
   const plans = new Map<string, StorePlan>();
   const visit = async (name: string, dependents: readonly string[]): Promise<void> => {
-    refuseUnset(settings, variables, ([key, store]) => key === "stores" && store === name);
     const own = await optionsOf(config, name, name === first ? opening : { mode: "r" });
     const fallbacks = fallbacksOf(config, name, dependents);
     for (const fallback of fallbacks) if (!plans.has(fallback)) await visit(fallback, [...dependents, name]);

@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
+import { useClickHouse } from "../clickhouse/servers.js";
 import { cliProject } from "../support/cli.js";
 import { runSql } from "../support/duckdb.js";
 
@@ -9,7 +10,11 @@ auto_create_tables = false
 
 [stores.dev]
 type = "duckdb"
-config = { database = "videos.duckdb", table_prefix = "dev_" }
+config = { database = "videos.duckdb", table_prefix = "dev_", fallback_stores = ["local"] }
+
+[stores.prod]
+type = "clickhouse"
+config = { connection_string = "\${CLICKHOUSE_URL}" }
 
 [stores.local]
 type = "native"
@@ -64,6 +69,26 @@ test("apply makes additive changes, and prints destructive ones as comments", as
       .join(";"),
   );
   expect((await videos.ok("schema diff --check")).stdout).toBe("");
+});
+
+describe("on ClickHouse", () => {
+  const local = useClickHouse();
+
+  test("the printed SQL runs as it is, and apply leaves a destructive change alone", async () => {
+    const [videos, [node]] = [project(), local.nodes];
+    const options = { env: { CLICKHOUSE_URL: local.connectionString } };
+    const { stdout } = await videos.ok("schema ddl --internal --store prod", options);
+    for (const statement of stdout.split(/;$/m).filter((it) => it.trim())) await node.query(statement);
+    videos.write({ "features.js": features("size: z.bigint(), seconds: z.number(), tags: z.array(z.string())") });
+    const applied = await videos.ok("schema apply --internal --store prod -f json", options);
+    expect(applied.json().changes).toMatchObject([
+      { kind: "change_column", column: "seconds", applied: true },
+      { kind: "add_column", column: "tags", applied: true },
+      { kind: "drop_column", column: JSON.parse(HOSTILE), applied: false },
+    ]);
+    const left = await videos.ok("schema diff --check --internal --store prod -f json", options);
+    expect(left.json().changes).toMatchObject([{ kind: "drop_column" }]);
+  });
 });
 
 test("a native store is refused, and not created", async () => {

@@ -22,6 +22,7 @@ import { deletionOf } from "./deletion.js";
 import type { SchemaStep, SqlSession, SqlTable } from "./driver.js";
 import { growthOf, isVersionsMap, samplesTable } from "./layout.js";
 import { appendToLog, HORIZONS_LOG, type Log, logTable, readLog, WRITES_LOG } from "./logs.js";
+import { refuseRounding } from "./rounding.js";
 import { requireCreatable, type Site } from "./site.js";
 import { firstFreeTime, stamped, timeOf, timesNeeded } from "./stamps.js";
 import { checkLength } from "./versions.js";
@@ -78,6 +79,7 @@ export class SqlChange {
       const table = this.catalog.find(name);
       if (table) await checkLength(this.site, session, table);
     }
+    await refuseRounding(session, steps);
     const times = await this.#chooseTimes(started);
     this.site.queue.announce(this.#effects(times));
     const make = (within: SqlSession): Promise<void> => this.#make(within, steps, times);

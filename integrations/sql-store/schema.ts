@@ -17,6 +17,7 @@ import { Catalog } from "./catalog.js";
 import type { SchemaStep, SqlSession, SqlTable, TableSpec } from "./driver.js";
 import { growthOf, samplesTable } from "./layout.js";
 import { HORIZONS_LOG, logTable, PUSHED_LOG, WRITES_LOG } from "./logs.js";
+import { roundsValues } from "./rounding.js";
 import { type Site, withSession } from "./site.js";
 
 export interface WantedSchema {
@@ -141,7 +142,10 @@ function changeOf({ driver }: Site, { step, destructive }: Difference): SchemaCh
 
 async function differencesIn(site: Site, session: SqlSession, tables: readonly TableSpec[]): Promise<Difference[]> {
   const catalog = await Catalog.read(session, site.tablePrefix);
-  return tables.flatMap((wanted) => differencesOf(catalog.find(wanted.bareName), wanted));
+  const differences: Difference[] = [];
+  for (const { step, destructive } of tables.flatMap((wanted) => differencesOf(catalog.find(wanted.bareName), wanted)))
+    differences.push({ step, destructive: destructive || (await roundsValues(session, step)) });
+  return differences;
 }
 
 /** What creates the tables in an empty database. The store's own is not asked. */

@@ -1,6 +1,8 @@
 /** The tables as other clients, such as Python Metaxy, see them and make them. */
 import { BaseFeature } from "metaxy-ts";
 import { expect, test } from "vitest";
+import { z } from "zod";
+import { applySchema, wantedSchema } from "../../integrations/sql-store/schema.js";
 import { duckdbFile, duckdbStore, runSql } from "../support/duckdb.js";
 import { CLIPS, clip, clipFeatures, HISTORY } from "../support/store-suite.js";
 import { defined, expectRefusal, valuesIn, versioned } from "../support/stores.js";
@@ -100,6 +102,19 @@ test("a value that a narrower column would round is refused, and no feature of t
   const fitting = { id: 2, ratio: 0.25, day: new Date("2024-01-01"), tag: "123e4567-e89b-12d3-a456-426614174000" };
   await store.write(Loose, [versioned(fitting)]);
   expect(await store.read(Loose, { filters: "id = 2" }).toArray()).toMatchObject([fitting]);
+});
+
+test("another client's large integers are not widened to floats, by a write or by the schema", async () => {
+  const database = await pythonTable("loose", "id BIGINT, size BIGINT", [["1, 9007199254740993", 1]], "loose");
+  const columns = { id: z.int(), size: z.number() };
+  const { graph: own } = defined(() => ({ Loose: BaseFeature({ key: "loose", idColumns: ["id"], columns }) }));
+  const store = await duckdbStore({ database, graph: own });
+  await expectRefusal(store.write("loose", [versioned({ id: 2, size: 0.5 })]), "PRECISION_LOSS", "size");
+  const changes = await applySchema(store, wantedSchema(store, ["loose"]).tables, {});
+  expect(changes).toMatchObject([{ column: "size", destructive: true }]);
+  await store.close();
+  const stored = await runSql(database, "SELECT 1", "SELECT CAST(size AS VARCHAR) AS size FROM other.loose");
+  expect(stored).toEqual([{ size: "9007199254740993" }]);
 });
 
 test("what another client puts into a column of nulls is read, and its comment is kept", async () => {

@@ -12,6 +12,8 @@ import { readNote } from "../sql-store/notes.js";
 
 const { quote } = duckdbDialect;
 
+const SAMPLED_ROWS = 8192;
+
 type Texts<Name extends string> = Record<Name, string>;
 type ColumnRow = Texts<"table_name" | "column_name" | "data_type" | "comment">;
 
@@ -97,13 +99,17 @@ export class DuckDBCatalog {
     return { name, type: isJsonVersions ? VERSIONS_MAP : type, isId, nativeType, comment };
   }
 
-  /** The keys of the table's maps of versions. */
-  fieldNames(reader: Database, table: SqlTable): Promise<readonly string[]> {
+  #readFieldNames(reader: Database, table: SqlTable, limit = ""): Promise<readonly string[]> {
     const keysIn = ({ name }: StoredColumn): string =>
-      `SELECT DISTINCT unnest(map_keys(CAST(${quote(name)} AS MAP(VARCHAR, VARCHAR)))) AS name FROM ${this.pathOf(table.name)}`;
+      `SELECT DISTINCT unnest(map_keys(CAST(${quote(name)} AS MAP(VARCHAR, VARCHAR)))) AS name FROM (FROM ${this.pathOf(table.name)} ${limit})`;
     const sql = (): string => `${table.columns.filter(isVersionsMap).map(keysIn).join(" UNION ")} ORDER BY name`;
-    const known =
-      this.#fields.get(table.name) ?? textsOf(reader, ["name"], sql).then((rows) => rows.map(({ name }) => name));
+    return textsOf(reader, ["name"], sql).then((rows) => rows.map(({ name }) => name));
+  }
+
+  /** The keys of the table's maps of versions. With `roughly`, those of its first rows will do. */
+  fieldNames(reader: Database, table: SqlTable, roughly: boolean): Promise<readonly string[]> {
+    if (roughly && !this.#fields.has(table.name)) return this.#readFieldNames(reader, table, `LIMIT ${SAMPLED_ROWS}`);
+    const known = this.#fields.get(table.name) ?? this.#readFieldNames(reader, table);
     this.#fields.set(table.name, known);
     known.catch(() => this.#fields.delete(table.name));
     return known;

@@ -1,7 +1,8 @@
 /** Runs one call's plans and changes. The tables are attached to the embedded engine, so every plan runs there whole. */
 import { type Database, database } from "../../src/engine/database.js";
-import { type Executor, embeddedExecutor, rowsOf } from "../../src/engine/executor.js";
+import { copyStatement, type Executor, embeddedExecutor, rowsOf } from "../../src/engine/executor.js";
 import { hashedStream } from "../../src/engine/hashed-stream.js";
+import type { Relation } from "../../src/engine/relation.js";
 import type { Chunk } from "../../src/engine/vectors.js";
 import { type Column, findColumn, INTEGER, namesOf, TEXT } from "../../src/model/data-type.js";
 import { MetaxyError, present } from "../../src/model/errors.js";
@@ -20,22 +21,29 @@ import { compile } from "../../src/sql/compile.js";
 import { duckdbDialect, duckdbTypeName } from "../../src/sql/duckdb-dialect.js";
 import type { Deletion, SchemaStep, SqlSession, SqlTable, StoredColumn } from "../sql-store/driver.js";
 import { isVersionsMap } from "../sql-store/layout.js";
+import { spooled } from "../sql-store/rows-file.js";
 import type { Attachment } from "./attachment.js";
 import type { DuckDBCatalog } from "./catalog.js";
+import { latestByJoin } from "./latest.js";
 import { readValue, statementsOf, versionsMap } from "./statements.js";
 import type { Usage } from "./usage.js";
 
 const { quote } = duckdbDialect;
+/** Larger tables are compared in a fixed amount of memory, and their increment is kept in a file. */
+const MOST_ROWS_IN_MEMORY = 2 ** 21;
 const DOOMED = `${HELPER_PREFIX}doomed`;
 
 /** The types that hold every value of our type for them. Others' tables may have narrower ones, such as FLOAT or DATE. */
 const ROOMY_TYPE =
   /^(FLOAT\[\]|MAP\(VARCHAR, VARCHAR\)|(VARCHAR|BIGINT|DOUBLE|BOOLEAN|BLOB|TIMESTAMP( WITH TIME ZONE)?)(\[\])*)$/;
 
-/** Later rows have greater row ids, so the last of two that Python wrote at one time wins. A column can hide them. */
+const hidesRowIds = (columns: readonly Column[]): boolean => columns.some(({ name }) => name.toLowerCase() === "rowid");
+
+/** Later rows have greater row ids, so the last of two that Python wrote at one time wins. */
 function positionIn({ columns }: SqlTable): string {
-  const hidden = columns.some(({ name }) => name.toLowerCase() === "rowid");
-  return hidden ? `CAST(hash(${columns.map(({ name }) => quote(name)).join(", ")}) >> 12 AS BIGINT)` : "rowid";
+  return hidesRowIds(columns)
+    ? `CAST(hash(${columns.map(({ name }) => quote(name)).join(", ")}) >> 12 AS BIGINT)`
+    : "rowid";
 }
 
 function commitIn({ columns }: SqlTable): string {
@@ -44,12 +52,12 @@ function commitIn({ columns }: SqlTable): string {
 }
 
 export class DuckDBSession implements SqlSession {
-  readonly materialize: Executor["materialize"];
-  readonly writeParquet: Executor["writeParquet"];
+  readonly #embedded: Executor;
   private readonly catalog: DuckDBCatalog;
   /** By table, the fields of the rows that the transaction has added. */
   readonly #fields = new Map<string, readonly string[]>();
   #altered = false;
+  #isLarge = false;
 
   constructor(
     private readonly attachment: Attachment,
@@ -57,7 +65,7 @@ export class DuckDBSession implements SqlSession {
     private readonly signal: AbortSignal | undefined,
     private readonly engine: Database = database,
   ) {
-    ({ materialize: this.materialize, writeParquet: this.writeParquet } = embeddedExecutor(signal, engine));
+    this.#embedded = embeddedExecutor(signal, engine);
     this.catalog = attachment.catalog;
     usage.enter(this);
   }
@@ -67,6 +75,19 @@ export class DuckDBSession implements SqlSession {
     yield* hashedStream(plan, (rest) =>
       this.usage.watched(this.engine.stream(compile(rest, duckdbDialect), this.signal)),
     );
+  }
+
+  anticipate(rows: number): void {
+    this.#isLarge ||= rows > MOST_ROWS_IN_MEMORY;
+  }
+
+  materialize(plan: Plan): Promise<Relation> {
+    if (!this.#isLarge || isEmpty(plan)) return this.#embedded.materialize(plan);
+    return spooled(plan, (rows, path) => database.executeCapped(copyStatement(rows, path), this.signal));
+  }
+
+  writeParquet(plan: Plan, path: string): Promise<number> {
+    return this.#embedded.writeParquet(plan, path);
   }
 
   async tables(): Promise<readonly SqlTable[]> {
@@ -86,11 +107,12 @@ export class DuckDBSession implements SqlSession {
   }
 
   latest(rows: Plan, keys: readonly string[]): Plan {
-    return lastPerKey(rows, keys, [COMMIT, POSITION]);
+    const canJoin = keys.length > 0 && !hidesRowIds(rows.columns);
+    return canJoin ? latestByJoin(rows, keys) : lastPerKey(rows, keys, [COMMIT, POSITION]);
   }
 
-  fieldNames(table: SqlTable): Promise<readonly string[]> {
-    return this.catalog.fieldNames(database, table);
+  fieldNames(table: SqlTable, roughly: boolean): Promise<readonly string[]> {
+    return this.catalog.fieldNames(database, table, roughly);
   }
 
   /** DuckDB would round a value into a narrower column without a word. */

@@ -75,8 +75,10 @@ export interface SqlSession extends Executor {
   rows(table: SqlTable): Plan;
   /** Of the rows that agree in `keys`, one with the greatest `COMMIT`. `rows` is `rows(table)`, filtered. */
   latest(rows: Plan, keys: readonly string[]): Plan;
-  /** The keys that occur in those of the table's two `*_by_field` columns that are maps. */
-  fieldNames(table: SqlTable): Promise<readonly string[]>;
+  /** The keys that occur in those of the table's two `*_by_field` columns that are maps. With `roughly`, some of its rows may stand for all. */
+  fieldNames(table: SqlTable, roughly: boolean): Promise<readonly string[]>;
+  /** The call will compare tables whole, and one of them has this many rows. */
+  anticipate?(rows: number): void;
   /**
    * `rows` has some of the table's columns, in their types, except that `*_by_field` is always a struct: a map takes
    * its entries that are not null. Two inserts with one `token` have the same rows.

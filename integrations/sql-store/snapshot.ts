@@ -32,6 +32,8 @@ import { planScan } from "./scan.js";
 import type { Site } from "./site.js";
 import { refuseOtherLength, versionsIn } from "./versions.js";
 
+const COMPARISONS = ["resolve", "status"];
+
 interface Horizon {
   readonly table_name: string;
   readonly feature_version: string;
@@ -102,10 +104,13 @@ export class SqlSnapshot implements Snapshot {
   }
 
   async #contentsOf(name: string, table: SqlTable): Promise<Contents> {
+    // A comparison reads only the fields that features declare.
+    const compares = COMPARISONS.includes(this.request.operation);
     const [versions, fields] = await Promise.all([
       versionsIn(this.session, table, this.#until),
-      table.columns.some(isVersionsMap) ? this.session.fieldNames(table) : [],
+      table.columns.some(isVersionsMap) ? this.session.fieldNames(table, compares) : [],
     ]);
+    if (compares) for (const { rows } of versions.values()) this.session.anticipate?.(rows);
     // A version that has lost rows since then counts as present, so that reading it is refused rather than found empty.
     for (const { table_name, feature_version, latest } of this.horizons) {
       if (table_name === name && latest > this.commit && !versions.has(feature_version))

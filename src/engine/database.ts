@@ -11,6 +11,7 @@ import { XXHASH_FUNCTIONS } from "../sql/duckdb-dialect.js";
 import { duckdb } from "./bindings.js";
 import { guardExit } from "./exit-guard.js";
 import { logicalTypeOf } from "./logical-types.js";
+import { MemoryCap } from "./memory-cap.js";
 import { scratchPath } from "./scratch.js";
 import { type Chunk, chunkOf } from "./vectors.js";
 import { registerXxhash } from "./xxhash.js";
@@ -24,6 +25,7 @@ const SETTINGS = {
   threads: String(availableParallelism() + 2),
 };
 const POLL_MS = 5;
+const CAPPED_BYTES_PER_THREAD = 48 * 2 ** 20;
 
 function toValue(value: Value, type: DataType): Bindings.Value {
   const api = duckdb();
@@ -76,7 +78,18 @@ export class Database {
     private readonly settings: Readonly<Record<string, string>> = {},
     /** That of a transaction, which all its statements share. */
     private readonly shared?: Bindings.Connection,
+    readonly cap: MemoryCap = new MemoryCap(
+      Number(settings.threads ?? SETTINGS.threads) * CAPPED_BYTES_PER_THREAD,
+      (sql) => this.#set(sql),
+    ),
   ) {}
+
+  async #set(sql: string): Promise<void> {
+    const connection = await this.connect();
+    await duckdb()
+      .query(connection, sql)
+      .finally(() => duckdb().disconnect_sync(connection));
+  }
 
   async #open(): Promise<Bindings.Database> {
     const api = duckdb();
@@ -104,10 +117,12 @@ export class Database {
     { sql, params }: Statement,
     signal: AbortSignal | undefined,
     work: (prepared: Prepared) => AsyncIterable<T>,
+    memory: "capped" | "free" = "free",
   ): AsyncGenerator<T> {
     throwIfAborted(signal);
     const api = duckdb();
     const connection = this.shared ?? (await this.connect());
+    const leave = await this.cap.enter(memory);
     const unguard = guardExit(
       connection,
       Object.values(XXHASH_FUNCTIONS).some((name) => sql.includes(name)),
@@ -136,6 +151,7 @@ export class Database {
       if (!finished) await api.query(connection, "SELECT 1").catch(() => undefined);
       if (statement) api.destroy_prepare_sync(statement);
       unguard();
+      leave();
       if (!this.shared) api.disconnect_sync(connection);
     }
   }
@@ -143,7 +159,7 @@ export class Database {
   /** What `work` runs, one statement at a time, takes effect only if it resolves. */
   async transaction<T>(work: (within: Database) => Promise<T>): Promise<T> {
     const connection = await this.connect();
-    const within = new Database(this.settings, connection);
+    const within = new Database(this.settings, connection, this.cap);
     const run = (sql: string): Promise<number> => within.execute({ sql, params: [] });
     try {
       await run("BEGIN");
@@ -163,19 +179,32 @@ export class Database {
     statement: Statement,
     signal: AbortSignal | undefined,
     work: (prepared: Prepared) => Promise<T>,
+    memory?: "capped",
   ): Promise<T> {
     const results: T[] = [];
-    const steps = this.#using(statement, signal, async function* (prepared) {
-      yield await work(prepared);
-    });
+    const steps = this.#using(
+      statement,
+      signal,
+      async function* (prepared) {
+        yield await work(prepared);
+      },
+      memory,
+    );
     for await (const result of steps) results.push(result);
     return results[0] as T;
   }
 
   /** Runs a statement that gives a count or nothing. */
   execute(statement: Statement, signal?: AbortSignal): Promise<number> {
-    return this.#once(statement, signal, async (prepared) =>
-      countIn(await duckdb().execute_prepared(prepared.statement)),
+    return this.#once(statement, signal, executed);
+  }
+
+  /** Like `execute`, but in a small and fixed amount of memory. If that is not enough, it is run again with all. */
+  executeCapped(statement: Statement, signal?: AbortSignal): Promise<number> {
+    return this.#once(statement, signal, executed, "capped").catch((error: unknown) =>
+      /Out of Memory/.test(messageOf(error instanceof MetaxyError ? error.cause : error))
+        ? this.execute(statement, signal)
+        : Promise.reject(error),
     );
   }
 
@@ -234,6 +263,9 @@ export class Database {
     });
   }
 }
+
+const executed = async ({ statement }: Prepared): Promise<number> =>
+  countIn(await duckdb().execute_prepared(statement));
 
 async function countIn(result: Bindings.Result): Promise<number> {
   const handle = await duckdb().fetch_chunk(result);

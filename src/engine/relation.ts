@@ -92,6 +92,7 @@ export class RelationBuilder {
     const connection = await database.connect();
     const appender = api.appender_create_ext(connection, this.#name, "main", table);
     const chunk = api.create_data_chunk(columns.map(({ type }) => logicalTypeOf(type)));
+    const leave = await database.cap.enter("free");
     this.#appender = {
       append(values, rows) {
         api.data_chunk_reset(chunk);
@@ -111,6 +112,7 @@ export class RelationBuilder {
         } finally {
           api.data_chunk_reset(chunk);
           api.disconnect_sync(connection);
+          leave();
         }
       },
     };

@@ -1,0 +1,36 @@
+/** The columns that a feature is known to have, and what is said about them. */
+import { isPlainObject } from "../../src/model/arguments.js";
+import type { FeatureDefinition } from "../../src/model/definition.js";
+import * as system from "../../src/model/system-columns.js";
+
+export interface DescribedColumn {
+  readonly name: string;
+  readonly description: string | undefined;
+}
+
+const SYSTEM_COLUMNS: readonly DescribedColumn[] = Object.entries({
+  [system.PROVENANCE]: "A hash of all that the sample was computed from.",
+  [system.PROVENANCE_BY_FIELD]: "For each field, a hash of what it was computed from.",
+  [system.DATA_VERSION]: "A hash of the sample's data versions.",
+  [system.DATA_VERSION_BY_FIELD]: "For each field, the version that downstream features depend on.",
+  [system.FEATURE_VERSION]: "The version of the feature that the row was written for.",
+  [system.PROJECT_VERSION]: "The version of the project that wrote the row.",
+  [system.CREATED_AT]: "When the row was created.",
+  [system.UPDATED_AT]: "When the row was written.",
+  [system.DELETED_AT]: "When the sample was soft-deleted. Null in a live row.",
+  [system.MATERIALIZATION_ID]: "The run that wrote the row, if it had an ID.",
+}).map(([name, description]) => ({ name, description }));
+
+/** A column that was described before it was made nullable has its description in one of the alternatives. */
+function descriptionIn(schema: unknown): string | undefined {
+  if (!isPlainObject(schema)) return undefined;
+  if (typeof schema.description === "string") return schema.description;
+  return Array.isArray(schema.anyOf) ? schema.anyOf.map(descriptionIn).find(Boolean) : undefined;
+}
+
+/** The IDs, the other declared columns, then Metaxy's. */
+export function describedColumns({ spec, featureSchema: { properties } }: FeatureDefinition): DescribedColumn[] {
+  const schemas = new Map(Object.entries(isPlainObject(properties) ? properties : {}));
+  const names = [...new Set([...spec.idColumns, ...schemas.keys()])].filter(system.isUserColumn);
+  return [...names.map((name) => ({ name, description: descriptionIn(schemas.get(name)) })), ...SYSTEM_COLUMNS];
+}

@@ -12,14 +12,26 @@ interface Known extends Outcome<Status> {
 }
 
 const AT_ONCE = 2;
+const SHOWN_EVERY_MS = 250;
+const fetched = new Map<string, Known>();
 const known = new SharedValue<ReadonlyMap<string, Known>>(new Map());
+let nextShowing: number | undefined;
+
+function show(): void {
+  clearTimeout(nextShowing);
+  nextShowing = undefined;
+  known.value = new Map(fetched);
+}
 
 async function drain(queue: string[], generation: number, signal: AbortSignal): Promise<void> {
   for (let key = queue.shift(); key !== undefined; key = queue.shift()) {
-    if (known.value.get(key)?.generation === generation) continue;
+    if (fetched.get(key)?.generation === generation) continue;
     const outcome = await ask("status", queryOf({ feature: key }), signal);
     if (signal.aborted) return;
-    known.value = new Map(known.value).set(key, { ...outcome, generation });
+    fetched.set(key, { ...outcome, generation });
+    // Drawing a large graph again for each one would take longer than fetching them.
+    if (queue.length === 0) show();
+    else nextShowing ??= setTimeout(show, SHOWN_EVERY_MS);
   }
 }
 

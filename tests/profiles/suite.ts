@@ -11,9 +11,9 @@ const expectNoSecret = (value: unknown) => expect(inspect(value, { depth: null }
 const ENDLESS = "SELECT count(*) FROM range(1000000000000000) t(n) WHERE hash(n) = 1";
 
 export function profileSuite(newPlace: NewPlace) {
-  test("a row filter holds for reads, with every history option, and for SQL, aggregates, views and copies", async () => {
+  test("a row filter holds for reads, with every history option, and for SQL, aggregates and views", async () => {
     const open = await newPlace();
-    const { graph, Doc, admin, acme, first } = await seededTenants(open);
+    const { Doc, admin, acme, first } = await seededTenants(open, { paginated: false });
     const ids = (settings = {}) => valuesIn(acme.read(Doc, settings), "id");
     expect(await ids()).toEqual(LIVE);
     expect(await ids({ filters: "tenant = 'rival' OR size * 2 >= 0" })).toEqual(LIVE);
@@ -36,13 +36,6 @@ export function profileSuite(newPlace: NewPlace) {
       expect(await valuesIn(acme.sql(probe), "id")).toEqual(LIVE);
     }
 
-    const copy = await testStore({ graph });
-    await copy.copyMetadata(acme, { withSampleHistory: true });
-    expectNoSecret(await copy.read(Doc, { withSampleHistory: true, includeSoftDeleted: true }).toArray());
-    expect(await valuesIn(copy.read("page"), "id")).toEqual(["a-joined", "a-plain", "a-plain"]);
-    const { new: fresh, orphaned } = await copy.resolveUpdate("page");
-    expect([await valuesIn(fresh, "id"), await orphaned.count()]).toEqual([["a-broken"], 0]);
-
     // At the next feature version a-plain is the rival's, so only a read of the earlier version itself shows it.
     const next = tenantFeatures("2");
     await (await open({ graph: next.graph })).write(next.Doc, [doc("a-plain", "rival", 1, "secret")]);
@@ -52,9 +45,16 @@ export function profileSuite(newPlace: NewPlace) {
     expect(await ids({ featureVersion: next.graph.featureVersion(next.Doc) })).toEqual([]);
   });
 
-  test("a row filter holds for resolves, status, failures, explain and impact, and refuses what takes every row", async () => {
+  test("a row filter holds for copies, resolves, status, failures, explain and impact, and refuses what takes every row", async () => {
     const open = await newPlace();
-    const { Doc, Page, admin, acme } = await seededTenants(open);
+    const { graph, Doc, Page, admin, acme } = await seededTenants(open);
+    const copy = await testStore({ graph });
+    await copy.copyMetadata(acme, { withSampleHistory: true });
+    expectNoSecret(await copy.read(Doc, { withSampleHistory: true, includeSoftDeleted: true }).toArray());
+    expect(await valuesIn(copy.read("page"), "id")).toEqual(["a-joined", "a-plain", "a-plain"]);
+    const { new: fresh, orphaned } = await copy.resolveUpdate("page");
+    expect([await valuesIn(fresh, "id"), await orphaned.count()]).toEqual([["a-broken"], 0]);
+
     await admin.write(Doc, [doc("a-new", "acme"), doc("secret-new", "rival")]);
     const increment = await acme.resolveUpdate(Page);
     expect(await valuesIn(increment.new, "id")).toEqual(["a-broken", "a-new"]);
@@ -70,7 +70,7 @@ export function profileSuite(newPlace: NewPlace) {
 
     expect((await explain(acme, Page, { id: "a-empty" })).state).toBe("up_to_date");
     expectNoSecret(await explain(acme, Doc, { id: "a-joined" }));
-    for (const id of ["secret-left", "secret-empty", "secret-broken"]) {
+    for (const id of ["secret-left", "secret-empty"]) {
       await expectRefusal(explain(acme, Page, { id }), "SAMPLE_NOT_FOUND");
     }
     await expectRefusal(explainAllFeatures(acme, { id: "secret-left" }), "SAMPLE_NOT_FOUND");

@@ -25,7 +25,7 @@ export const onlyOf = (tenant: string): ProfileSettings => ({
 export const PROFILES = { acme: onlyOf("acme"), rival: onlyOf("rival") };
 
 /** A document has `size` pages, and fails if that is 9. */
-export function paginate(store: MetadataStore) {
+function paginate(store: MetadataStore) {
   return materialize(store, "page", (batch) =>
     batch.map(({ row }) =>
       row.size === 9
@@ -36,7 +36,7 @@ export function paginate(store: MetadataStore) {
 }
 
 /** acme sees a-plain, a-empty, a-broken and a-joined, which was the rival's. secret-left was acme's once. */
-export async function seededTenants(open: Place) {
+export async function seededTenants(open: Place, { paginated = true } = {}) {
   const features = tenantFeatures();
   const { graph, Doc } = features;
   const admin = await open({ graph });
@@ -47,7 +47,7 @@ export async function seededTenants(open: Place) {
   ]);
   await admin.write(Doc, [doc("secret-left", "rival"), doc("a-joined", "acme")]);
   await admin.delete(Doc, { filters: "id LIKE '%gone'" });
-  await paginate(admin);
+  if (paginated) await paginate(admin);
   const under = (settings: ProfileSettings) => open({ graph, profiles: { tested: settings }, profile: "tested" });
   return { ...features, admin, first, under, acme: await open({ graph, profiles: PROFILES, profile: "acme" }) };
 }

@@ -10,7 +10,6 @@ const layers = [
   "open.ts",
   "project/",
   "pipeline/",
-  "exports/",
   "index.ts",
   "testing.ts",
 ];

@@ -169,8 +169,8 @@ function refuseOtherHashes(fallbacks: readonly StoreContext[], { algorithm, leng
 }
 
 /** Opens a store, and creates it if there is none. */
-export async function openStore(given: StoreOptions): Promise<MetadataStore> {
-  const settings = check(anyForm, given, "options of openStore");
+export async function openStore(options: StoreOptions): Promise<MetadataStore> {
+  const settings = check(anyForm, options, "options of openStore");
   const { graph, name, materializationId, onSchemaChange } = settings;
   const profile = settings.profile === undefined ? undefined : chooseProfile(settings.profiles, settings.profile);
   const mode = profile?.readOnly ? "r" : settings.mode;

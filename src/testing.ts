@@ -21,8 +21,8 @@ export interface TestStoreOptions
 const featureList = z.array(z.custom<TestFeature>(), "Expected a list of features.");
 
 /** A new graph with these features and the classes that they depend on. Nothing done to it touches another graph. */
-export function isolatedGraph(features: readonly TestFeature[] = [], settings?: FeatureGraphOptions): FeatureGraph {
-  const graph = new FeatureGraph(settings);
+export function isolatedGraph(features: readonly TestFeature[] = [], options?: FeatureGraphOptions): FeatureGraph {
+  const graph = new FeatureGraph(options);
   const given = check(featureList, features, "features of isolatedGraph");
   for (const feature of given) graph.add(feature);
   // A feature that is given takes the place of an upstream class of the same key.
@@ -32,9 +32,9 @@ export function isolatedGraph(features: readonly TestFeature[] = [], settings?: 
 }
 
 /** An empty native store with an isolated graph. Closing it throws it away. */
-export async function openTestStore(settings: TestStoreOptions = {}): Promise<MetadataStore> {
-  check(z.looseObject({}), settings, "options of openTestStore");
-  const { features, project, hashTruncationLength, ...storeOptions } = settings;
+export async function openTestStore(options: TestStoreOptions = {}): Promise<MetadataStore> {
+  check(z.looseObject({}), options, "options of openTestStore");
+  const { features, project, hashTruncationLength, ...storeOptions } = options;
   const graph = isolatedGraph(features, { project, hashTruncationLength });
   return openStore({ ...storeOptions, type: "native", path: ":memory:", graph });
 }
@@ -49,9 +49,9 @@ export async function openTestStore(settings: TestStoreOptions = {}): Promise<Me
  */
 export async function withTestStore<T>(
   test: (store: MetadataStore) => T | Promise<T>,
-  settings?: TestStoreOptions,
+  options?: TestStoreOptions,
 ): Promise<T> {
-  const store = await openTestStore(settings);
+  const store = await openTestStore(options);
   try {
     return await store.graph.use(() => test(store));
   } finally {

@@ -228,7 +228,7 @@ describe("failures", () => {
     const writer = new BufferedMetadataWriter(store, {
       flushBatchSize: 2,
       maxQueueSize: 0,
-      maxRetries: 2,
+      retries: 2,
       retryDelayMs: 1,
     });
     await writer.put({ left: rows(1, "a") });

@@ -23,7 +23,9 @@ export default defineCommand({
     const { path, written, features } = await session.step("Locking", ({ signal }) =>
       project.lock({ store, output, check, signal }),
     );
-    session.out.printAll(features.map(({ key, status, version }) => [MARKS[status], " ", key, "  ", dim(version)]));
+    session.out.printAll(
+      features.map(({ feature, status, version }) => [MARKS[status], " ", feature, "  ", dim(version)]),
+    );
     const locked = counted(features.filter(({ status }) => status !== "removed").length, "feature");
     session.out.note(written ? `Wrote ${locked} to ${path}.` : `${path} is up to date, with ${locked}.`);
   },

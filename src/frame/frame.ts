@@ -31,7 +31,7 @@ export interface ScanReport {
 }
 
 /** How a frame's rows would be computed now. */
-export interface Explanation {
+export interface FrameExplanation {
   readonly plan: string;
   readonly scans: readonly ScanReport[];
   /** Whether cached results are used, and if not, why. */
@@ -96,6 +96,7 @@ export class Frame<Row = UntypedRow> implements AsyncIterable<Row> {
     return this.#then((plan) => filter(plan, bindFilters(parsed, plan.columns, OWNER)));
   }
 
+  /** Only these columns, in this order. */
   select<const Name extends keyof Row & string>(
     ...columns: readonly (Name | readonly Name[])[]
   ): Frame<Pick<Row, Name>> {
@@ -108,6 +109,7 @@ export class Frame<Row = UntypedRow> implements AsyncIterable<Row> {
     );
   }
 
+  /** At most this many rows. */
   limit(count: number): Frame<Row> {
     check(z.int().min(0), count, "limit");
     return this.#then((plan) => limit(plan, count));
@@ -170,10 +172,12 @@ export class Frame<Row = UntypedRow> implements AsyncIterable<Row> {
     if (batch.length > 0) yield batch;
   }
 
+  /** All the rows, in memory. */
   toArray(options?: CallOptions): Promise<Row[]> {
     return this.using(options, ({ plan, executor }) => rowsOf(executor, plan) as Promise<Row[]>);
   }
 
+  /** The number of rows. */
   count(options?: CallOptions): Promise<number> {
     return this.using(options, async ({ plan, executor, rows }) => rows ?? countOf(executor, plan));
   }
@@ -183,7 +187,8 @@ export class Frame<Row = UntypedRow> implements AsyncIterable<Row> {
     return this.using(undefined, async ({ plan }) => plan.columns);
   }
 
-  explain(): Promise<Explanation> {
+  /** How the rows would be computed now, and which parts that would read. */
+  explain(): Promise<FrameExplanation> {
     return this.using(undefined, async ({ plan, scans = [], cache, planRefusal }) => {
       if (planRefusal) throw planRefusal;
       return { plan: describePlan(plan), scans, ...(cache && { cache }) };

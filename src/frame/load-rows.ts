@@ -38,7 +38,8 @@ interface ArrowBatches {
 }
 
 /** Rows in any form that Metaxy takes. */
-export type Rows<Row> = Iterable<Row> | AsyncIterable<Row> | Frame<unknown> | PolarsEager | PolarsLazy | ArrowBatches;
+export type Rows<Row> =
+  readonly Row[] | Iterable<Row> | AsyncIterable<Row> | Frame<unknown> | PolarsEager | PolarsLazy | ArrowBatches;
 
 /** Whether the engine can take the columns as they are, with no schema that needs to see each value. */
 function passesByType(columns: readonly Column[], rules: RowRules): boolean {

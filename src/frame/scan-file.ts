@@ -30,12 +30,13 @@ type Opened = Pick<OpenRows, "plan" | "foreign" | "release">;
 const scanForm = options({ ...fileShape, feature: unchecked<FeatureRef>() });
 const NO_RULES: RowRules = { action: "", declared: [] };
 
+/** @internal */
 export function fileRequest(path: unknown, settings: FileOptions, call: string): FileRequest {
   const name = check(z.string().min(1), path, `path of ${call}`);
   return { name, path: resolve(name), options: settings };
 }
 
-/** The parsers are loaded by the first file that needs them. */
+/** The parsers are loaded by the first file that needs them. @internal */
 export async function readFile(file: InputFile, expected: RowRules, checked?: RowRules): Promise<LoadedFile> {
   return (await import("./files/load-file.js")).loadFile(file, expected, checked);
 }
@@ -77,11 +78,12 @@ async function open(file: InputFile, own: RowRules | undefined, wanted: RowRules
  */
 export function scanFile<F extends { readonly "~shape": { readonly output: object } }>(
   path: string,
-  settings: ScanOptions & { readonly feature: F },
+  options: ScanOptions & { readonly feature: F },
 ): Frame<Flatten<F["~shape"]["output"] & UntypedRow>>;
-export function scanFile<Row = UntypedRow>(path: string, settings?: ScanOptions): Frame<Row>;
-export function scanFile(path: string, settings: ScanOptions = {}): Frame {
-  const { feature, ...rest } = check(scanForm, settings, "options of scanFile");
+/** The same without a feature class. `Row` gives the rows a type, which is not checked. */
+export function scanFile<Row = UntypedRow>(path: string, options?: ScanOptions): Frame<Row>;
+export function scanFile(path: string, options: ScanOptions = {}): Frame {
+  const { feature, ...rest } = check(scanForm, options, "options of scanFile");
   const request = fileRequest(path, rest, "scanFile");
   const own = feature === undefined ? undefined : rulesOf(feature);
   const source: FrameSource = async (filters, { signal }, wanted) => {

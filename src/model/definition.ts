@@ -137,10 +137,12 @@ export class FeatureDefinition {
     return this.spec.fields.every(({ key }) => this.#external?.versions.has(key));
   }
 
+  /** The spec's key. */
   get key(): string {
     return this.spec.key;
   }
 
+  /** Whether another project defines the feature. */
   get isExternal(): boolean {
     return this.#external !== undefined;
   }

@@ -7,7 +7,9 @@ import { randomUUID } from "node:crypto";
 import { sharedByCopies } from "./copies.js";
 import { compareText } from "./text.js";
 
+/** Any JSON value. */
 export type Json = null | boolean | number | string | readonly Json[] | JsonObject;
+/** A JSON object, such as a spec's `metadata`. */
 export interface JsonObject {
   readonly [key: string]: Json;
 }

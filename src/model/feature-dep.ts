@@ -32,6 +32,7 @@ export interface FeatureDep {
   readonly optional: boolean;
 }
 
+/** Python's serialized form of a dep. */
 export interface FeatureDepJson extends Pick<FeatureDep, "feature" | "select" | "rename" | "optional"> {
   readonly fields_mapping: FieldsMappingJson;
   readonly sql_filters: readonly string[] | null;

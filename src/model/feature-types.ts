@@ -130,6 +130,7 @@ type Input<Columns> = { -readonly [Name in Exclude<keyof Columns, MayBeAbsent<Co
   -readonly [Name in MayBeAbsent<Columns>]?: z.input<Columns[Name]> | null | undefined;
 };
 
+/** The shape that `BaseFeature` infers. It is exported so that the declarations of your feature classes can name it. */
 export interface ShapeOfConfig<Config extends FeatureConfig> {
   readonly id: Config["idColumns"][number];
   readonly field: FieldsOf<Config> & string;
@@ -142,7 +143,10 @@ export interface ShapeOfConfig<Config extends FeatureConfig> {
 
 /** A literal must be one of `Known`; a plain `string` is checked at run time instead. */
 type Among<Given, Known> = string extends Given ? string : Known;
-type NoOtherKeys<Given, Known> = { readonly [Key in Exclude<keyof Given, keyof Known>]: never };
+/** The text is what the compiler prints as the type that was expected. */
+type NoOtherKeys<Given, Known> = {
+  readonly [Key in Exclude<keyof Given, keyof Known>]: `Unknown name: ${Key & string}`;
+};
 type MappingNames<Dep> = NonNullable<
   NonNullable<Get<Dep, "fieldsMapping", FieldsMapping>>["~names" &
     keyof NonNullable<Get<Dep, "fieldsMapping", FieldsMapping>>]

@@ -29,6 +29,7 @@ export interface FieldSpec {
   readonly deps: readonly { readonly feature: string; readonly fields: readonly string[] | AllFields }[] | AllFields;
 }
 
+/** Python's serialized form of a field. */
 export interface FieldSpecJson {
   readonly key: string;
   readonly code_version: string;

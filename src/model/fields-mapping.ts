@@ -37,12 +37,12 @@ export class FieldsMapping<Own extends string = string, Upstream extends string 
 
   /** The upstream field of the same name (or ending, with `matchSuffix`); if there is none, all of them. */
   static default<const Upstream extends string = never>(
-    settings: {
+    options: {
       readonly matchSuffix?: boolean | undefined;
       readonly excludeFields?: readonly (Upstream | readonly string[])[] | undefined;
     } = {},
   ): FieldsMapping<never, NoInfer<Upstream>> {
-    const { matchSuffix, excludeFields } = check(defaultOptions, settings, "fields mapping", "INVALID_DEFINITION");
+    const { matchSuffix, excludeFields } = check(defaultOptions, options, "fields mapping", "INVALID_DEFINITION");
     return new FieldsMapping({
       type: "default",
       match_suffix: matchSuffix,
@@ -72,6 +72,7 @@ export class FieldsMapping<Own extends string = string, Upstream extends string 
     return new FieldsMapping({ type: "none" });
   }
 
+  /** Reads Python Metaxy's form. */
   static fromJSON(json: unknown): FieldsMapping {
     const { mapping } = check(jsonForm, json, "fields mapping", "INVALID_DEFINITION");
     if (mapping.type === "specific") return FieldsMapping.specific(mapping.mapping);
@@ -79,6 +80,7 @@ export class FieldsMapping<Own extends string = string, Upstream extends string 
     return FieldsMapping.default({ matchSuffix: mapping.match_suffix, excludeFields: mapping.exclude_fields });
   }
 
+  /** Python Metaxy's form. */
   toJSON(): FieldsMappingJson {
     return { mapping: structuredClone(this.#mapping) };
   }

@@ -54,8 +54,8 @@ export class FeatureGraph {
   readonly #projectVersions = new Map<string, string>();
   #revision = 0;
 
-  constructor(settings: FeatureGraphOptions = {}) {
-    const { project, hashTruncationLength } = check(graphOptions, settings, "FeatureGraph options");
+  constructor(options: FeatureGraphOptions = {}) {
+    const { project, hashTruncationLength } = check(graphOptions, options, "FeatureGraph options");
     this.#project = project;
     this.hashTruncationLength = hashTruncationLength;
   }
@@ -68,8 +68,8 @@ export class FeatureGraph {
   }
 
   /** Rebuilds a graph from `toSnapshot()` without importing any feature code. */
-  static fromSnapshot(snapshot: unknown, settings?: FeatureGraphOptions): FeatureGraph {
-    const graph = new FeatureGraph(settings);
+  static fromSnapshot(snapshot: unknown, options?: FeatureGraphOptions): FeatureGraph {
+    const graph = new FeatureGraph(options);
     for (const feature of Object.values(check(snapshotForm, snapshot, "graph snapshot", "INVALID_DEFINITION"))) {
       const { feature_schema: featureSchema, feature_class_path: featureClassPath, project } = feature;
       const spec = FeatureSpec.fromJSON(feature.feature_spec);
@@ -86,9 +86,9 @@ export class FeatureGraph {
   /** Adds a feature, before or after its deps. A second, different definition of a key is refused by default. */
   add(
     feature: Declaration | FeatureSpec | FeatureDefinition,
-    settings: { readonly onConflict?: "error" | "ignore" | "replace" } = {},
+    options: { readonly onConflict?: "error" | "ignore" | "replace" } = {},
   ): this {
-    const { onConflict } = check(addOptions, settings, "options of add");
+    const { onConflict } = check(addOptions, options, "options of add");
     const definition = this.#toDefinition(feature);
     const { key, spec } = definition;
     const existing = this.#definitions.get(key);
@@ -113,6 +113,7 @@ export class FeatureGraph {
     return this;
   }
 
+  /** Takes a feature out of the graph. Its stored rows stay. */
   remove(feature: FeatureRef): void {
     const { key, spec } = this.get(feature);
     this.#definitions.delete(key);
@@ -132,10 +133,12 @@ export class FeatureGraph {
     return [...this.#definitions.values()];
   }
 
+  /** Whether the graph has a feature of this key. */
   has(feature: FeatureRef): boolean {
     return this.#definitions.has(keyOf(feature));
   }
 
+  /** Throws `UNKNOWN_FEATURE` if the graph has none of this key. */
   get(feature: FeatureRef): FeatureDefinition {
     const key = keyOf(feature);
     const definition = this.#definitions.get(key);
@@ -146,20 +149,20 @@ export class FeatureGraph {
 
   /** Keys in the order added: of the given projects, else of the graph's own project, else all. */
   listFeatures(
-    settings: { readonly projects?: readonly string[]; readonly onlyCurrentProject?: boolean } = {},
+    options: { readonly projects?: readonly string[]; readonly onlyCurrentProject?: boolean } = {},
   ): string[] {
     const current = this.#project === undefined ? undefined : [this.#project];
-    const projects = settings.onlyCurrentProject === false ? undefined : (settings.projects ?? current);
+    const projects = options.onlyCurrentProject === false ? undefined : (options.projects ?? current);
     return [...this.#definitions.values()].filter((it) => projects?.includes(it.project) ?? true).map((it) => it.key);
   }
 
   /** Keys with deps before their dependents, or after them if `descending`. */
-  topologicalSort(features?: Iterable<FeatureRef>, settings: { readonly descending?: boolean } = {}): string[] {
+  topologicalSort(features?: Iterable<FeatureRef>, options: { readonly descending?: boolean } = {}): string[] {
     const keys = new Set(features ? [...features].map((feature) => this.get(feature).key) : this.#definitions.keys());
     const within = (candidates: Iterable<string>): string[] =>
       [...candidates].filter((key) => keys.has(key)).sort(compareText);
     const order = postOrder(within(keys), (key) => within(this.#depKeys(key)));
-    return settings.descending ? order.reverse() : order;
+    return options.descending ? order.reverse() : order;
   }
 
   /** Everything that depends on `sources`, directly or not, parents first. */

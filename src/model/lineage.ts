@@ -38,22 +38,23 @@ export class LineageRelationship<Kind extends LineageKind = LineageKind, On exte
 
   /** One row per group of upstream rows. `on` defaults to the feature's ID columns. */
   static aggregation<const On extends string = never>(
-    settings: { readonly on?: readonly On[] | null | undefined } = {},
+    options: { readonly on?: readonly On[] | null | undefined } = {},
   ): LineageRelationship<"aggregation", NoInfer<On>> {
-    const { on } = check(aggregationOptions, settings, "aggregation lineage", "INVALID_DEFINITION");
+    const { on } = check(aggregationOptions, options, "aggregation lineage", "INVALID_DEFINITION");
     return new LineageRelationship("aggregation", (on ?? null) as On[] | null);
   }
 
   /** Many rows per upstream row. `on` names the parent's columns, which each child carries. */
-  static expansion<const On extends string>(settings: {
+  static expansion<const On extends string>(options: {
     readonly on: readonly On[];
     /** A note for readers, kept in the spec. */
     readonly idGenerationPattern?: string | null | undefined;
   }): LineageRelationship<"expansion", NoInfer<On>> {
-    const { on, idGenerationPattern } = check(expansionOptions, settings, "expansion lineage", "INVALID_DEFINITION");
+    const { on, idGenerationPattern } = check(expansionOptions, options, "expansion lineage", "INVALID_DEFINITION");
     return new LineageRelationship("expansion", on as On[], idGenerationPattern);
   }
 
+  /** Reads Python Metaxy's form. */
   static fromJSON(json: unknown): LineageRelationship {
     const { relationship } = check(jsonForm, json, "lineage", "INVALID_DEFINITION");
     if (relationship.type === "1:1") return LineageRelationship.identity();
@@ -61,6 +62,7 @@ export class LineageRelationship<Kind extends LineageKind = LineageKind, On exte
     return new LineageRelationship("expansion", relationship.on, relationship.id_generation_pattern);
   }
 
+  /** Python Metaxy's form. */
   toJSON(): LineageJson {
     if (this.kind === "identity") return { relationship: { type: "1:1" } };
     if (this.kind === "aggregation") return { relationship: { type: "N:1", on: this.on && [...this.on] } };

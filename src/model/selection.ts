@@ -32,14 +32,17 @@ export class FeatureSelection {
     this.all = all;
   }
 
+  /** Whether it selects nothing. */
   get isEmpty(): boolean {
     return !this.all && this.projects.length === 0 && this.keys.length === 0;
   }
 
+  /** Whether it selects the feature, by its key or by its project. */
   includes(feature: { readonly key: string; readonly project: string }): boolean {
     return this.all || this.projects.includes(feature.project) || this.keys.includes(feature.key);
   }
 
+  /** What either selects. */
   union(input: FeatureSelectionInput): FeatureSelection {
     const other = new FeatureSelection(input);
     if (this.all || other.all) return this.all ? this : other;

@@ -109,6 +109,7 @@ export class FeatureSpec {
     });
   }
 
+  /** Python Metaxy's form, which `fromJSON` reads. */
   toJSON(): FeatureSpecJson {
     return {
       key: this.key,
@@ -120,10 +121,12 @@ export class FeatureSpec {
     };
   }
 
+  /** The feature's name in a store and in SQL: its key with `__` for `/` and `_` for `-`. */
   get tableName(): string {
     return tableName(this.key);
   }
 
+  /** Whether it has no deps. */
   get isRoot(): boolean {
     return this.deps.length === 0;
   }

@@ -80,23 +80,23 @@ function decorator(feature: string, settings: AssetOptions): (method: unknown, c
  */
 export function asset<F extends FeatureRef, Given extends Sample<F> = Sample<F>>(
   feature: F,
-  settings: AssetOptions<NoInfer<F>, Given>,
+  options: AssetOptions<NoInfer<F>, Given>,
   compute: NoInfer<ComputeOrNull<F, Given>>,
 ): Asset;
 /** Makes an asset of a method, as in `@asset(Transcript, { batchSize: 8 })`. `samples` and `onOrphaned` get its `this`. */
 export function asset<F extends FeatureRef, Given extends Sample<F> = Sample<F>>(
   feature: F,
-  settings?: AssetOptions<NoInfer<F>, Given>,
+  options?: AssetOptions<NoInfer<F>, Given>,
 ): AssetDecorator<F, Given>;
-export function asset(ref: FeatureRef, given: unknown = {}, compute?: unknown): unknown {
+export function asset(ref: FeatureRef, options: unknown = {}, compute?: unknown): unknown {
   const feature = keyOf(ref);
   const subject = `asset ${show(feature)}`;
-  if (typeof given === "function")
+  if (typeof options === "function")
     throw new MetaxyError(
       "INVALID_ASSET",
       `Invalid ${subject}: the options come before compute. Write asset(feature, {}, compute).`,
     );
-  const settings = check(assetForm, given, `options of the ${subject}`, "INVALID_ASSET") as AssetOptions;
+  const settings = check(assetForm, options, `options of the ${subject}`, "INVALID_ASSET") as AssetOptions;
   if (compute === undefined) return decorator(feature, settings);
   if (compute !== null && typeof compute !== "function")
     throw new MetaxyError("INVALID_ASSET", `Invalid ${subject}: compute is ${show(compute)}. Give a function.`);

@@ -94,11 +94,12 @@ export async function standingFailures(operation: Operation, definition: Feature
 
 /** The inputs of a feature that failed and that `materialize` now skips, as of when the frame is consumed. */
 export function readFailures(
-  { context }: MetadataStore,
+  store: MetadataStore,
   feature: FeatureRef,
-  settings: ReadFailuresOptions = {},
+  options: ReadFailuresOptions = {},
 ): Frame<FailureRow> {
-  const given = check(failuresForm, settings, "options of readFailures");
+  const { context } = store;
+  const given = check(failuresForm, options, "options of readFailures");
   const definition = context.graph().get(feature);
   const owner = `The list of failures of ${show(definition.key)}`;
   const request = { operation: "read_failures", subject: definition.key, tables: [definition.spec.tableName] };

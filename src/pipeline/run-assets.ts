@@ -154,9 +154,9 @@ async function unwrittenDep(
 export async function runAssets(
   store: MetadataStore,
   assets: Iterable<unknown>,
-  given: RunOptions = {},
+  options: RunOptions = {},
 ): Promise<RunResult> {
-  const checked = check(runForm, given, "options of runAssets");
+  const checked = check(runForm, options, "options of runAssets");
   const { graph, context } = requireStore(store, "runAssets");
   if (!checked.dryRun) context.requireWritable();
   const { filters, globalFilters } = filtersOf(graph, checked);

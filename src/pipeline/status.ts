@@ -157,9 +157,9 @@ async function resolvedPart(
 export async function featureStatus(
   store: MetadataStore,
   feature: FeatureRef,
-  given: StatusOptions = {},
+  options: StatusOptions = {},
 ): Promise<FeatureStatus> {
-  const settings = check(statusForm, given, "options of featureStatus");
+  const settings = check(statusForm, options, "options of featureStatus");
   for (const filters of [ownFilters(settings), settings.stalenessPredicates]) parseFilters(filters);
   const { graph } = store;
   const definition = graph.get(feature);

@@ -74,8 +74,8 @@ function typedStores(settings: Settings, { stores }: ConfigValues, warn: Warn): 
 }
 
 /** Reads a project's settings without loading its features. With no config file it gives the defaults. */
-export async function loadConfig(given: ConfigOptions = {}): Promise<ProjectConfig> {
-  const call = check(configOptionsForm, given, "options of loadConfig");
+export async function loadConfig(options: ConfigOptions = {}): Promise<ProjectConfig> {
+  const call = check(configOptionsForm, options, "options of loadConfig");
   const warn = call.onWarning ?? ((message: string): void => process.emitWarning(message, "MetaxyWarning"));
   const cwd = resolve(call.cwd ?? ".");
   if (!statOf(cwd)?.isDirectory())

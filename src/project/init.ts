@@ -39,9 +39,9 @@ function addLocked(graph: FeatureGraph, config: ProjectConfig): void {
  * const project = await init();
  * await using store = await project.openStore();
  */
-export async function init(given: InitOptions = {}): Promise<Project> {
+export async function init(options: InitOptions = {}): Promise<Project> {
   refuseNestedInit();
-  const { loadLock, ...configOptions } = check(initForm, given, "options of init");
+  const { loadLock, ...configOptions } = check(initForm, options, "options of init");
   const config = await loadConfig(configOptions);
   if (configOptions.env === undefined) exportToProcess(config.loaded.env);
 

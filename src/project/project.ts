@@ -107,8 +107,8 @@ export class Project {
   }
 
   /** Opens a store of the config, by default the default one. Its fallbacks open and close with it. */
-  async openStore(name?: string, settings: ProjectStoreOptions = {}): Promise<MetadataStore> {
-    const { sync = this.config.sync, ...opening } = check(openingForm, settings, "options of openStore");
+  async openStore(name?: string, options: ProjectStoreOptions = {}): Promise<MetadataStore> {
+    const { sync = this.config.sync, ...opening } = check(openingForm, options, "options of openStore");
     const storeName = check(
       z.string("Expected a name, or undefined for the default store.").optional(),
       name,
@@ -131,8 +131,8 @@ export class Project {
   }
 
   /** Records the project's definitions in a store. Pushing the same again records nothing. */
-  async push(settings: PushOptions = {}): Promise<PushResult> {
-    const { tags, ...call } = check(pushForm, settings, "options of push");
+  async push(options: PushOptions = {}): Promise<PushResult> {
+    const { tags, ...call } = check(pushForm, options, "options of push");
     const name = this.#requireName("push");
     const own = this.graph.definitions().filter(({ isExternal }) => !isExternal);
     if (!own.some(({ project }) => project === name)) {
@@ -145,8 +145,8 @@ export class Project {
   }
 
   /** Writes the pushed definitions that this project depends on into its lock file. The graph stays as it is. */
-  async lock(settings: LockOptions = {}): Promise<LockResult> {
-    const { output, check: onlyCheck, ...call } = check(lockForm, settings, "options of lock");
+  async lock(options: LockOptions = {}): Promise<LockResult> {
+    const { output, check: onlyCheck, ...call } = check(lockForm, options, "options of lock");
     const { config } = this;
     this.#requireName("lock");
     this.#requireStore(call);
@@ -161,8 +161,8 @@ export class Project {
   }
 
   /** Replaces the graph's external features with what their projects last pushed. If it fails, nothing changes. */
-  async sync(settings: SyncOptions = {}): Promise<SyncResult> {
-    const { locked, selection, onVersionMismatch, ...call } = check(syncForm, settings, "options of sync");
+  async sync(options: SyncOptions = {}): Promise<SyncResult> {
+    const { locked, selection, onVersionMismatch, ...call } = check(syncForm, options, "options of sync");
     const { extraFeatures } = this.config;
     const request = {
       selection: selection ? extraFeatures.union(selection) : extraFeatures,

@@ -48,8 +48,8 @@ function userTags({ tags }: PushedRow): Record<string, string> {
 }
 
 /** The pushed versions, with the one that was pushed last first. */
-export async function pushHistory(store: MetadataStore, given: PushHistoryOptions = {}): Promise<PushRecord[]> {
-  const { project, limit, ...call } = check(historyForm, given, "options of pushHistory");
+export async function pushHistory(store: MetadataStore, options: PushHistoryOptions = {}): Promise<PushRecord[]> {
+  const { project, limit, ...call } = check(historyForm, options, "options of pushHistory");
   const versions = new Map<string, PushedRow[]>();
   for (const row of (await pushedRows(store.context, callOptionsIn(call))).toReversed()) {
     if (row.project !== (project ?? row.project)) continue;
@@ -74,9 +74,9 @@ export async function pushHistory(store: MetadataStore, given: PushHistoryOption
 export async function pushedGraph(
   store: MetadataStore,
   version: string,
-  given: PushedGraphOptions = {},
+  options: PushedGraphOptions = {},
 ): Promise<FeatureGraph> {
-  const { project, ...call } = check(graphForm, given, "options of pushedGraph");
+  const { project, ...call } = check(graphForm, options, "options of pushedGraph");
   check(z.string(), version, "project version");
   const rows = await pushedRows(store.context, callOptionsIn(call));
   const isOwn = (row: PushedRow): boolean => row.project === (project ?? row.project);

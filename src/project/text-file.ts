@@ -9,7 +9,7 @@ const MAX_BYTES = 2 ** 26;
 // What Windows-1252 has at 0x80 to 0x9F. Node's own decoder gives Latin-1 there.
 const WINDOWS_EXTRAS = "€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ";
 
-/** Undefined if nothing is there, or if it cannot be reached. */
+/** Undefined if nothing is there, or if it cannot be reached. @internal */
 export function statOf(path: string): Stats | undefined {
   try {
     return statSync(path, { throwIfNoEntry: false });

@@ -101,6 +101,7 @@ export class MetadataStore implements AsyncDisposable {
     return this.context.graph();
   }
 
+  /** The hash function of this store's sample versions. */
   get hashAlgorithm(): HashAlgorithm {
     return this.context.backend.hash.algorithm;
   }
@@ -128,34 +129,34 @@ export class MetadataStore implements AsyncDisposable {
   write<F extends FeatureRef>(
     feature: F,
     rows: Rows<NoInfer<RowInput<F>>>,
-    settings: WriteOptions = {},
+    options: WriteOptions = {},
   ): Promise<WriteResult> {
-    return this.context.track(() => write(this.context, feature, rows, settings));
+    return this.context.track(() => write(this.context, feature, rows, options));
   }
 
   /** Appends to several features in one commit. */
-  writeMulti(rows: RowsByFeature, settings: WriteMultiOptions = {}): Promise<WriteResult> {
-    return this.context.track(() => writeMulti(this.context, rows, settings));
+  writeMulti(rows: RowsByFeature, options: WriteMultiOptions = {}): Promise<WriteResult> {
+    return this.context.track(() => writeMulti(this.context, rows, options));
   }
 
   /** Writes the rows of a file that differ from the stored ones, in one commit. If any row is refused, none is written. */
   importFile<F extends FeatureRef>(
     feature: F,
     path: string,
-    settings: ImportOptions<Row<F>> = {},
+    options: ImportOptions<Row<F>> = {},
   ): Promise<ImportResult> {
-    return this.context.track(() => importFile(this.context, feature, path, settings));
+    return this.context.track(() => importFile(this.context, feature, path, options));
   }
 
   /** Adds the rows of another store that this one lacks, with their order, times and tombstones. */
-  copyMetadata(from: MetadataStore, settings: CopyOptions = {}): Promise<CopyResult> {
+  copyMetadata(from: MetadataStore, options: CopyOptions = {}): Promise<CopyResult> {
     return this.context.track(async () => {
       const { context } = check(
         z.instanceof(MetadataStore, { error: "Expected an open store." }),
         from,
         "source of copyMetadata",
       );
-      return context.track(() => copyMetadata(this.context, context, settings));
+      return context.track(() => copyMetadata(this.context, context, options));
     });
   }
 
@@ -163,27 +164,23 @@ export class MetadataStore implements AsyncDisposable {
    * Gives computed rows the provenance of another feature version, without those that have no input there. It changes
    * nothing: write the result with `preserveFeatureVersion`.
    */
-  rebase<F extends FeatureRef>(feature: F, rows: Rows<object>, settings?: RebaseOptions): Promise<Frame<Row<F>>>;
-  rebase(feature: FeatureRef, rows: Rows<object>, settings: unknown = {}): Promise<unknown> {
-    return this.context.track(() => rebase(this.context, feature, rows, settings));
+  rebase<F extends FeatureRef>(feature: F, rows: Rows<object>, options?: RebaseOptions): Promise<Frame<Row<F>>>;
+  rebase(feature: FeatureRef, rows: Rows<object>, options: unknown = {}): Promise<unknown> {
+    return this.context.track(() => rebase(this.context, feature, rows, options));
   }
 
   /** Rebases and writes what is stored at one feature version, with an expansion's done markers, in one commit. */
-  rebaseStored(feature: FeatureRef, settings: RebaseStoredOptions): Promise<RebaseResult> {
-    return this.context.track(() => rebaseStored(this.context, feature, settings));
+  rebaseStored(feature: FeatureRef, options: RebaseStoredOptions): Promise<RebaseResult> {
+    return this.context.track(() => rebaseStored(this.context, feature, options));
   }
 
   /** By default, each live sample's latest row at the current feature version, as of when the frame is consumed. */
-  read<F extends FeatureRef>(
+  read<F extends FeatureRef, const Name extends keyof Row<F> & string = never>(
     feature: F,
-    settings?: ReadOptions<Row<F>> & { readonly columns?: undefined },
-  ): Frame<Row<F>>;
-  read<F extends FeatureRef, const Name extends keyof Row<F> & string>(
-    feature: F,
-    settings: ReadOptions<Row<F>, Name>,
-  ): Frame<Pick<Row<F>, Name>>;
-  read(feature: FeatureRef, settings: unknown = {}): unknown {
-    return read(this.context, feature, settings);
+    options?: ReadOptions<Row<F>, Name>,
+  ): Frame<[Name] extends [never] ? Row<F> : Pick<Row<F>, Name>>;
+  read(feature: FeatureRef, options: unknown = {}): unknown {
+    return read(this.context, feature, options);
   }
 
   /** Groups a feature's current rows. Only the parts that have no cached state for this aggregation are read. */
@@ -191,15 +188,15 @@ export class MetadataStore implements AsyncDisposable {
     F extends FeatureRef,
     Metrics extends NamedExpressions,
     const Keys extends readonly GroupKey<Row<F>>[] = [],
-  >(feature: F, settings: AggregateOptions<Row<F>, Keys, Metrics>): Frame<AggregateRow<Row<F>, Keys, Metrics>>;
-  aggregate(feature: FeatureRef, settings: unknown): unknown {
-    return aggregate(this.context, feature, settings);
+  >(feature: F, options: AggregateOptions<Row<F>, Keys, Metrics>): Frame<AggregateRow<Row<F>, Keys, Metrics>>;
+  aggregate(feature: FeatureRef, options: unknown): unknown {
+    return aggregate(this.context, feature, options);
   }
 
   /** One SELECT over features' current rows, under their table names, and over views and `system.*`. */
-  sql<Result = UntypedRow>(query: SqlText, settings?: QueryOptions): Frame<Result>;
-  sql(query: unknown, settings: unknown = {}): unknown {
-    return sqlQuery(this.context, query, settings);
+  sql<Result = UntypedRow>(query: SqlText, options?: QueryOptions): Frame<Result>;
+  sql(query: unknown, options: unknown = {}): unknown {
+    return sqlQuery(this.context, query, options);
   }
 
   /** Makes an aggregation a table in `sql`, until the store is closed. It replaces any view of that name. */
@@ -207,14 +204,15 @@ export class MetadataStore implements AsyncDisposable {
     return this.context.track(() => defineView(this.context, definition));
   }
 
+  /** Removes a view that `defineView` made. */
   dropView(name: string): Promise<void> {
     return this.context.track(async () => dropView(this.context, name));
   }
 
   /** Empties the caches, which changes no answer. A store that is open for reading empties only its memory. */
-  dropCaches(settings: DropCachesOptions = {}): Promise<void> {
+  dropCaches(options: DropCachesOptions = {}): Promise<void> {
     return this.context.track(async () => {
-      const { kinds } = check(dropCachesForm, settings, "options of dropCaches");
+      const { kinds } = check(dropCachesForm, options, "options of dropCaches");
       await Operation.run(this.context, { operation: "drop_caches", tables: [] }, async ({ snapshot }) => {
         for (const kind of kinds) await snapshot.cache?.drop(kind);
       });
@@ -224,22 +222,23 @@ export class MetadataStore implements AsyncDisposable {
   /** Says which samples are new, stale or orphaned. It changes no rows. */
   resolveUpdate<F extends FeatureRef, Given extends Sample<F> = Sample<F>>(
     feature: F,
-    settings: ResolveOptions<Row<F>, Given> & { readonly samples: Rows<Given> },
+    options: ResolveOptions<Row<F>, Given> & { readonly samples: Rows<Given> },
   ): Promise<Increment<ResolvedSample<F, Given>, Row<F>>>;
+  /** The same for a feature with deps, whose inputs come from the store. */
   resolveUpdate<F extends FeatureRef>(
     feature: F,
-    settings?: ResolveOptions<Row<F>, Sample<F>>,
+    options?: ResolveOptions<Row<F>, Sample<F>>,
   ): Promise<Increment<UpstreamRow<F>, Row<F>>>;
-  resolveUpdate(feature: FeatureRef, settings: unknown = {}): Promise<unknown> {
-    return this.context.track(() => resolveUpdate(this.context, feature, settings));
+  resolveUpdate(feature: FeatureRef, options: unknown = {}): Promise<unknown> {
+    return this.context.track(() => resolveUpdate(this.context, feature, options));
   }
 
   /** The percentage of a feature's inputs that have a stored row, stale or not. Null if there are no inputs. */
   calculateInputProgress<F extends FeatureRef>(
     feature: F,
-    settings: ResolveOptions<Row<F>, Sample<F>> = {},
+    options: ResolveOptions<Row<F>, Sample<F>> = {},
   ): Promise<number | null> {
-    return this.context.track(() => inputProgress(this.context, feature, settings));
+    return this.context.track(() => inputProgress(this.context, feature, options));
   }
 
   /**
@@ -249,28 +248,29 @@ export class MetadataStore implements AsyncDisposable {
   computeProvenance<F extends FeatureRef>(
     feature: F,
     rows: Rows<object>,
-    settings?: CallOptions,
+    options?: CallOptions,
   ): Promise<Frame<UntypedRow & VersionColumns<F>>>;
-  computeProvenance(feature: FeatureRef, rows: Rows<object>, settings?: CallOptions): Promise<unknown> {
-    return this.context.track(async () => computeProvenance(this.context, feature, rows, this.#call(settings)));
+  computeProvenance(feature: FeatureRef, rows: Rows<object>, options?: CallOptions): Promise<unknown> {
+    return this.context.track(async () => computeProvenance(this.context, feature, rows, this.#call(options)));
   }
 
   /** Deletes from this feature only. Downstream rows become orphaned. */
-  delete<F extends FeatureRef>(feature: F, settings: DeleteOptions<Row<F>>): Promise<DeleteResult> {
-    return this.context.track(() => deleteRows(this.context, feature, settings));
+  delete<F extends FeatureRef>(feature: F, options: DeleteOptions<Row<F>>): Promise<DeleteResult> {
+    return this.context.track(() => deleteRows(this.context, feature, options));
   }
 
   /** Removes a feature's table, with all its versions and history. */
-  dropFeatureMetadata(feature: FeatureRef, settings?: CallOptions): Promise<void> {
-    return this.context.track(async () => dropFeature(this.context, feature, this.#call(settings)));
+  dropFeatureMetadata(feature: FeatureRef, options?: CallOptions): Promise<void> {
+    return this.context.track(async () => dropFeature(this.context, feature, this.#call(options)));
   }
 
   /** Whether the feature was ever written, even with zero rows. */
-  async hasFeature(feature: FeatureRef, settings: { readonly checkFallback?: boolean } = {}): Promise<boolean> {
-    const { checkFallback } = check(hasFeatureForm, settings, "options of hasFeature");
+  async hasFeature(feature: FeatureRef, options: { readonly checkFallback?: boolean } = {}): Promise<boolean> {
+    const { checkFallback } = check(hasFeatureForm, options, "options of hasFeature");
     return (await this.#locate(feature, checkFallback)).table.info !== undefined;
   }
 
+  /** Names this store, and the one that the feature is read from. */
   async getStoreMetadata(feature: FeatureRef): Promise<StoreMetadata> {
     const { store, table } = await this.#locate(feature, true);
     return { ...infoOf(this.context), resolvedFrom: table.info && { ...infoOf(store), tableName: table.info.name } };
@@ -287,15 +287,15 @@ export class MetadataStore implements AsyncDisposable {
   }
 
   /** Discards old history for good. */
-  vacuum(settings: VacuumOptions): Promise<VacuumResult> {
-    return this.context.track(() => vacuum(this.context, settings));
+  vacuum(options: VacuumOptions): Promise<VacuumResult> {
+    return this.context.track(() => vacuum(this.context, options));
   }
 
   /** Merges each feature version's parts and removes files that are no longer needed. It changes no answer. */
-  optimize(settings: OptimizeOptions = {}): Promise<OptimizeResult> {
+  optimize(options: OptimizeOptions = {}): Promise<OptimizeResult> {
     return this.context.track(async () => {
       this.context.requireWritable();
-      const { features, ...call } = check(optimizeForm, settings, "options of optimize");
+      const { features, ...call } = check(optimizeForm, options, "options of optimize");
       const tables = features?.map((feature) => this.graph.get(feature).spec.tableName);
       return this.context.backend.upkeep.optimize(
         tables && [...tables, ...tables.flatMap(sideTableNames)],
@@ -305,22 +305,22 @@ export class MetadataStore implements AsyncDisposable {
   }
 
   /** Verifies the log and every part's checksum. */
-  check(settings?: CallOptions): Promise<CheckResult> {
-    return this.context.track(async () => this.context.backend.upkeep.check(this.#call(settings)));
+  check(options?: CallOptions): Promise<CheckResult> {
+    return this.context.track(async () => this.context.backend.upkeep.check(this.#call(options)));
   }
 
   /** Takes damaged and missing parts out of the store, so that the rest can be read. Their rows are no longer in it. */
-  repair(settings?: CallOptions): Promise<RepairResult> {
+  repair(options?: CallOptions): Promise<RepairResult> {
     return this.context.track(async () => {
       this.context.requireWritable();
-      return this.context.backend.upkeep.repair(this.#call(settings));
+      return this.context.backend.upkeep.repair(this.#call(options));
     });
   }
 
   /** Copies one snapshot into a new or empty folder, which then opens as a store. Writers may go on meanwhile. */
-  backup(path: string, settings?: CallOptions): Promise<BackupResult> {
+  backup(path: string, options?: CallOptions): Promise<BackupResult> {
     return this.context.track(async () =>
-      this.context.backend.upkeep.backup(check(z.string().min(1), path, "path of backup"), this.#call(settings)),
+      this.context.backend.upkeep.backup(check(z.string().min(1), path, "path of backup"), this.#call(options)),
     );
   }
 

@@ -31,7 +31,7 @@ export interface WorkloadSettings extends WorkloadLimits {
 /** Changes a store's workloads, also while calls run. */
 export interface Workloads {
   /** Creates a workload, or replaces the one of that name. */
-  set(name: string, settings?: WorkloadSettings): void;
+  set(name: string, options?: WorkloadSettings): void;
   /** Calls that are running under it go on under its parent. */
   drop(name: string): void;
 }

@@ -1,4 +1,4 @@
-import { explain, materialize, type ProfileSettings, readFailures } from "metaxy-ts";
+import { explain, FeatureSpec, LineageRelationship, materialize, type ProfileSettings, readFailures } from "metaxy-ts";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { duckdbPlace, duckdbStore } from "../support/duckdb.js";
 import { expectRefusal, inOrder, nativePlace, temporaryFolder, testStore, valuesIn } from "../support/stores.js";
@@ -34,6 +34,27 @@ test("cached states and resolves follow samples that enter and leave a profile, 
   expect(await acme.aggregate(Doc, { metrics }).toArray()).toEqual([{ n: 3, size: 10, last: "secret-left" }]);
   const [{ value } = {}] = await acme.sql("FROM system.events WHERE event = 'aggregation_cache_hits'").toArray();
   expect(value).toBeGreaterThan(0);
+});
+
+test("the cached groups of an aggregation lose the member that a profile can no longer see", async () => {
+  const { graph, Doc } = tenantFeatures();
+  const lineage = LineageRelationship.aggregation({ on: ["size"] });
+  graph.add(new FeatureSpec({ key: "shelf", idColumns: ["size"], deps: [{ feature: Doc, lineage }] }));
+  const open = nativePlace();
+  const admin = await open({ graph });
+  await admin.write(
+    Doc,
+    Array.from({ length: 12 }, (_, at) => doc(`${at}`, at < 9 ? "acme" : "rival", at % 3)),
+  );
+  const acme = await open({ graph, ...under({ rowFilters: { "raw/doc": { tenant: "acme" } } }) });
+  const versions = async (cache: boolean) =>
+    valuesIn((await acme.resolveUpdate("shelf", { skipComparison: true, cache })).new, "metaxy_provenance");
+  const before = await versions(true);
+  await admin.write(Doc, [doc("0", "rival", 0)]);
+  const after = await versions(true);
+  expect([before.length, after.length, after]).toEqual([9, 8, await versions(false)]);
+  const counted = acme.sql("FROM system.events WHERE event = 'aggregation_cache_corrections'");
+  expect(await valuesIn(counted, "value")).toEqual([1]);
 });
 
 test("profiles share no cached result, and see none of each other's queries", async () => {

@@ -90,7 +90,7 @@ describe("push", () => {
       alreadyPushed: true,
       updatedFeatures: ["leaf"],
     });
-    expect((await last.lock()).features.map(({ key }) => key)).toEqual(["leaf", "middle", "root"]);
+    expect((await last.lock()).features.map(({ feature }) => feature)).toEqual(["leaf", "middle", "root"]);
 
     await pushUp("3");
     await using store = await current.openStore();
@@ -312,7 +312,7 @@ describe("sync", () => {
     await (await down([spec("own"), spec("removed")])).push();
     const project = await down([spec("own")]);
     const version = project.graph.projectVersion();
-    expect((await project.lock()).features).toMatchObject([{ key: "unused" }]);
+    expect((await project.lock()).features).toMatchObject([{ feature: "unused" }]);
     expect((await project.sync({ selection: { keys: ["middle"] } })).loaded).toEqual(["unused", "middle", "root"]);
     await project.sync({ selection: new FeatureSelection({ all: true }) });
     expect([project.graph.has("removed"), project.graph.projectVersion()]).toEqual([true, version]);

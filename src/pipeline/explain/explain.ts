@@ -110,11 +110,11 @@ export async function explain(
   store: MetadataStore,
   feature: FeatureRef,
   id: SampleId,
-  settings: ExplainOptions = {},
+  options: ExplainOptions = {},
 ): Promise<SampleExplanation> {
   const { context } = requireStore(store, "explain");
   return context.track(async () => {
-    const checked = check(explainForm, settings, "options of explain");
+    const checked = check(explainForm, options, "options of explain");
     await context.dueSync()?.run(callOptionsIn(checked));
     const [{ key }, given] = [context.graph().get(feature), checkId(id)];
     const request = { ...callOptionsIn(checked), operation: "explain", subject: key, asOf: checked.asOf };

@@ -168,11 +168,11 @@ async function stateIn(inquiry: Inquiry, feature: string, reach: Reach): Promise
 export async function explainAllFeatures(
   store: MetadataStore,
   id: SampleId,
-  settings: ExplainAllOptions = {},
+  options: ExplainAllOptions = {},
 ): Promise<SampleOverview> {
   const { context } = requireStore(store, "explainAllFeatures");
   return context.track(async () => {
-    const checked = check(overviewForm, settings, "options of explainAllFeatures");
+    const checked = check(overviewForm, options, "options of explainAllFeatures");
     const given = checkId(id);
     await context.dueSync()?.run(callOptionsIn(checked));
     const request = { ...callOptionsIn(checked), operation: "explain", asOf: checked.asOf };

@@ -109,11 +109,11 @@ async function baselineOf(
  * Says what the store's graph changes since the last push, and how many samples a run will then compute. It writes
  * nothing, not even to a cache.
  */
-export async function impact(store: MetadataStore, settings: ImpactOptions = {}): Promise<Impact> {
+export async function impact(store: MetadataStore, options: ImpactOptions = {}): Promise<Impact> {
   const { context } = requireStore(store, "impact");
   return context.track(async () => {
     const graph = context.graph();
-    const { since, project = graph.project, ...rest } = check(impactForm, settings, "options of impact");
+    const { since, project = graph.project, ...rest } = check(impactForm, options, "options of impact");
     const call = callOptionsIn(rest);
     await context.dueSync()?.run(call);
     requireProject(graph, project);

@@ -105,15 +105,15 @@ export function materialize<F extends FeatureRef, Given extends Sample<F> = Samp
   store: MetadataStore,
   feature: F,
   compute: NoInfer<ComputeOrNull<F, Given>>,
-  settings?: MaterializeOptions<NoInfer<F>, Given>,
+  options?: MaterializeOptions<NoInfer<F>, Given>,
 ): Promise<MaterializeResult>;
 export async function materialize(
   store: MetadataStore,
   feature: FeatureRef,
   compute: unknown,
-  given: unknown = {},
+  options: unknown = {},
 ): Promise<MaterializeResult> {
-  const settings = check(materializeForm, given, "options of materialize");
+  const settings = check(materializeForm, options, "options of materialize");
   const { context } = requireStore(store, "materialize");
   if (settings.dryRun) context.requireOpen();
   else context.requireWritable();

@@ -202,22 +202,22 @@ async function scrub(store: StoreContext, heirs: readonly Heir[], call: CallOpti
  * If it fails or is interrupted, run it again. Fallback stores and backups are not touched.
  */
 export async function purge<F extends FeatureRef>(
-  handle: MetadataStore,
+  store: MetadataStore,
   feature: F,
-  settings: PurgeOptions<Row<F>>,
+  options: PurgeOptions<Row<F>>,
 ): Promise<PurgeResult> {
-  const store = requireStore(handle, "purge").context;
-  return store.track(async () => {
-    const { filters: given, dryRun, ...rest } = check(purgeForm, settings ?? {}, "options of purge");
-    if (!dryRun) store.requireWritable();
+  const { context } = requireStore(store, "purge");
+  return context.track(async () => {
+    const { filters: given, dryRun, ...rest } = check(purgeForm, options ?? {}, "options of purge");
+    if (!dryRun) context.requireWritable();
     const [filters, call] = [parseFilters(given), callOptionsIn(rest)];
-    await store.dueSync()?.run(call);
-    const definition = store.graph().get(feature);
-    const lineage = new Lineage(store.graph(), await store.backend.definitions.read(store.scheduled(call)));
+    await context.dueSync()?.run(call);
+    const definition = context.graph().get(feature);
+    const lineage = new Lineage(context.graph(), await context.backend.definitions.read(context.scheduled(call)));
     const heirs = lineage.heirsOf(definition.key);
 
     const request = { ...call, operation: "purge", subject: definition.key };
-    const { features, tables } = await Operation.retry(store, request, async (operation) => {
+    const { features, tables } = await Operation.retry(context, request, async (operation) => {
       await refuseFallback(operation, definition, filters);
       const start = await withKnownColumns(operation, definition, heirs);
       const condition = new FeatureTable(operation.snapshot, start.shape, undefined).bind(filters);
@@ -227,8 +227,8 @@ export async function purge<F extends FeatureRef>(
       const found = { features: counts, tables: operation.snapshot.tableNames() };
       return dryRun || (await erase(operation, findings, condition)) ? found : undefined;
     });
-    if (!dryRun) await scrub(store, heirs, call);
-    const fallbacks = store.chain().slice(1);
+    if (!dryRun) await scrub(context, heirs, call);
+    const fallbacks = context.chain().slice(1);
     const warnings = [
       ...lineage.warnings,
       ...untracedGroups(heirs, features),

@@ -134,6 +134,7 @@ export class ProjectConfig {
     return { name, type, isDefault: name === this.store, location, fallbacks };
   }
 
+  /** `describeStore` for every store. */
   describeStores(): StoreDescription[] {
     return this.storeNames().map((name) => this.describeStore(name));
   }
@@ -154,6 +155,7 @@ export class ProjectConfig {
     };
   }
 
+  /** `toJSON` as the text of a config file. */
   toToml(): string {
     return stringify(withoutNulls(this.toJSON()));
   }

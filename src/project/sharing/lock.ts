@@ -18,7 +18,7 @@ import { type LockEntry, type LockedFeature, parseLock, printLock, readLock, wri
 
 /** A feature that the lock file has, or had. */
 export interface LockChange {
-  readonly key: string;
+  readonly feature: string;
   readonly status: "added" | "changed" | "removed" | "unchanged";
   /** Its feature version: the new one, unless it was removed. */
   readonly version: string;
@@ -109,7 +109,7 @@ function changesBetween(
     const old = before.get(key);
     const kept = old && contentOf(old) === contentOf(latest) ? "unchanged" : "changed";
     const status = old ? (after.has(key) ? kept : "removed") : "added";
-    return { key, status, version: latest.info.version, previousVersion: old?.info.version };
+    return { feature: key, status, version: latest.info.version, previousVersion: old?.info.version };
   });
 }
 
@@ -138,7 +138,7 @@ export function checkLock(path: string, entries: LockEntries, config: ProjectCon
   const before = readLock(path, config.loaded.warn);
   const features = changesBetween(before ?? new Map(), parseLock(printLock(entries), path));
   const differences = (["added", "changed", "removed"] as const).flatMap((status) => {
-    const keys = features.filter((it) => it.status === status).map(({ key }) => key);
+    const keys = features.filter((it) => it.status === status).map(({ feature }) => feature);
     return keys.length > 0 ? `${status} ${showAll(keys)}` : [];
   });
   if (differences.length === 0) return { path, written: false, features };

@@ -4,6 +4,7 @@ import type { CallOptions } from "../../frame/call-options.js";
 import { canonicalJson } from "../../model/exact-json.js";
 import type { FeatureGraph } from "../../model/graph.js";
 import type { StoreContext } from "../../store/context.js";
+import type { StoreInfo } from "../../store/metadata-store.js";
 import type { PushedRow } from "../../store/pushed-definitions.js";
 import { pushedRows } from "../../store/pushes/stored-definitions.js";
 
@@ -16,7 +17,7 @@ export interface PushResult {
   /** The features that were recorded: all for a new version, else those whose upstream has changed. */
   readonly updatedFeatures: readonly string[];
   /** Where they went. */
-  readonly store: { readonly name: string | undefined; readonly type: string; readonly location: string };
+  readonly store: StoreInfo;
 }
 
 function tagsText(tags: Readonly<Record<string, string>>): string {

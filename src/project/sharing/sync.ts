@@ -21,7 +21,7 @@ import type { ProjectConfig } from "../config/project-config.js";
 
 /** An external feature whose pushed definition has another feature version. */
 export interface VersionMismatch {
-  readonly key: string;
+  readonly feature: string;
   readonly expected: string;
   readonly stored: string;
 }
@@ -57,14 +57,14 @@ function versionIn(graph: FeatureGraph, key: string): string | undefined {
 function mismatchesBetween(before: FeatureGraph, after: FeatureGraph, keys: readonly string[]): VersionMismatch[] {
   return keys.flatMap((key) => {
     const [expected, stored] = [versionIn(before, key), versionIn(after, key)];
-    return expected && stored && expected !== stored ? { key, expected, stored } : [];
+    return expected && stored && expected !== stored ? { feature: key, expected, stored } : [];
   });
 }
 
 function describeMismatches(mismatches: readonly VersionMismatch[], store: StoreContext): string {
   const shown = mismatches
     .slice(0, SHOWN_MISMATCHES)
-    .map((it) => `${show(it.key)} (${it.expected} here, ${it.stored} there)`);
+    .map((it) => `${show(it.feature)} (${it.expected} here, ${it.stored} there)`);
   const more = mismatches.length > shown.length ? ` and ${mismatches.length - shown.length} more` : "";
   return `External features have other versions in ${storeLabel(store)}: ${shown.join(", ")}${more}. Run \`metaxy lock\`.`;
 }
@@ -126,8 +126,8 @@ export class Externals {
       [...loadedKeys].filter((key) => standIns.has(key)),
     );
 
-    const isFatal = ({ key }: VersionMismatch): boolean =>
-      request.locked || (request.onVersionMismatch ?? standIns.get(key)?.onVersionMismatch) === "error";
+    const isFatal = ({ feature }: VersionMismatch): boolean =>
+      request.locked || (request.onVersionMismatch ?? standIns.get(feature)?.onVersionMismatch) === "error";
     if (mismatches.some(isFatal)) throw new MetaxyError("VERSION_MISMATCH", describeMismatches(mismatches, store));
     const unpushed =
       `External features were never pushed to ${storeLabel(store)}: ${showAll(missing)}. ` +

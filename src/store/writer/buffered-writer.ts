@@ -17,7 +17,7 @@ export interface BufferedWriterOptions {
   /** `put` waits while this many rows are unwritten. Twice `flushBatchSize` by default; 0 means no bound. */
   readonly maxQueueSize?: number | undefined;
   /** How often a failed flush is tried again before the writer gives up. 5 by default. */
-  readonly maxRetries?: number | undefined;
+  readonly retries?: number | undefined;
   /** The pause before the first retry; each later one is twice as long. 200 by default. */
   readonly retryDelayMs?: number | undefined;
   /** Recorded in each row. By default, the store's. */
@@ -42,7 +42,7 @@ const writerForm = options({
   flushBatchSize: z.int().min(1).default(50_000),
   flushIntervalMs: duration.default(2000),
   maxQueueSize: z.int().min(0).optional(),
-  maxRetries: z.int().min(0).default(5),
+  retries: z.int().min(0).default(5),
   retryDelayMs: duration.default(200),
   materializationId: z.string().optional(),
 });
@@ -72,10 +72,10 @@ export class BufferedMetadataWriter implements AsyncDisposable {
   #stopped = false;
   #quickPuts = 0;
 
-  constructor(store: MetadataStore, settings: BufferedWriterOptions = {}) {
+  constructor(store: MetadataStore, options: BufferedWriterOptions = {}) {
     const { context, graph } = check(storeForm, store, "store of BufferedMetadataWriter");
     context.requireWritable();
-    this.#settings = check(writerForm, settings, "options of BufferedMetadataWriter");
+    this.#settings = check(writerForm, options, "options of BufferedMetadataWriter");
     const { maxQueueSize = 2 * this.#settings.flushBatchSize, materializationId } = this.#settings;
     this.#capacity = maxQueueSize || Number.POSITIVE_INFINITY;
     this.#destination = { store: context, graph, intake: new Intake(context, graph), materializationId };
@@ -155,14 +155,14 @@ export class BufferedMetadataWriter implements AsyncDisposable {
 
   /** Never rejects: a failure is kept for the next call. */
   async #deliver(parcel: Parcel): Promise<void> {
-    const { maxRetries, retryDelayMs } = this.#settings;
-    for (let retries = 0; !this.#failure; retries++) {
+    const { retries, retryDelayMs } = this.#settings;
+    for (let retried = 0; !this.#failure; retried++) {
       try {
         await parcel.commit(this.#destination);
         return this.#delivered(parcel);
       } catch (cause) {
-        if (retries >= maxRetries || isFinal(cause)) this.#failure = { cause };
-        else await sleep(Math.min(retryDelayMs * 2 ** retries, LONGEST_RETRY_DELAY_MS));
+        if (retried >= retries || isFinal(cause)) this.#failure = { cause };
+        else await sleep(Math.min(retryDelayMs * 2 ** retried, LONGEST_RETRY_DELAY_MS));
       }
     }
   }
@@ -199,8 +199,8 @@ export class BufferedMetadataWriter implements AsyncDisposable {
   }
 
   /** Resolves once every earlier put is committed. */
-  async flush(settings: WaitOptions = {}): Promise<void> {
-    const { timeoutMs } = check(waitForm, settings, "options of flush");
+  async flush(options: WaitOptions = {}): Promise<void> {
+    const { timeoutMs } = check(waitForm, options, "options of flush");
     const draining = this.#drain();
     let timer: NodeJS.Timeout | undefined;
     const late = new Promise<never>((_, reject) => {
@@ -212,11 +212,11 @@ export class BufferedMetadataWriter implements AsyncDisposable {
   }
 
   /** Takes no more rows, and writes what is left. Resolves to `numWritten`. */
-  async stop(settings: WaitOptions = {}): Promise<Record<string, number>> {
-    check(waitForm, settings, "options of stop");
+  async stop(options: WaitOptions = {}): Promise<Record<string, number>> {
+    check(waitForm, options, "options of stop");
     this.#stopped = true;
     void this.#drain().then(this.#withdraw);
-    await this.flush(settings);
+    await this.flush(options);
     return this.numWritten;
   }
 

@@ -5,7 +5,7 @@ export default defineCommand({
   name: "mcp",
   summary: "Serve read-only tools to an AI assistant, by the Model Context Protocol",
   details: "The client starts it, and talks to it over stdin and stdout. --store is for the calls that name no store.",
-  examples: ["metaxy mcp", "metaxy mcp --store prod"],
+  examples: ["metaxy mcp", "metaxy mcp --store prod --profile assistant"],
   takes: STORE,
   async run(input, session): Promise<void> {
     session.refuseOtherProjects("mcp");
@@ -14,6 +14,7 @@ export default defineCommand({
     await serveMcp(project, {
       store: input.store === undefined ? project.config.store : project.config.describeStore(input.store).name,
       openStore: (name) => session.store(name, "r"),
+      profile: session.opening.profile,
       signal: session.signal,
       onWarning: (message) => session.out.warn(message),
     });

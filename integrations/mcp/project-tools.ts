@@ -4,6 +4,8 @@ import { fieldsJson } from "../../cli/features/json.js";
 import { MetaxyError } from "../../src/model/errors.js";
 import type { FeatureGraph } from "../../src/model/graph.js";
 import { show, suggest } from "../../src/model/text.js";
+import type { ProjectConfig } from "../../src/project/config.js";
+import { mapValues, type Table } from "../../src/project/toml.js";
 import { defineTool, FEATURE, flag, OFFSET, optional } from "./tool.js";
 
 function keysOf(graph: FeatureGraph, project: string | undefined): string[] {
@@ -28,12 +30,23 @@ function listed(graph: FeatureGraph, key: string, verbose: boolean): object {
   };
 }
 
+/** Under a profile, the profiles are left out: their filters can name the very samples that they hide. */
+function storesOf(config: ProjectConfig, profile: string | undefined): object {
+  const stores = config.toJSON().stores as Record<string, { readonly type: string; readonly config: Table }>;
+  if (profile === undefined && Object.values(stores).every((it) => it.config.profile === undefined)) return stores;
+  return mapValues(stores, (it) => ({ ...it, config: { ...it.config, profiles: undefined } }));
+}
+
 export const PROJECT_TOOLS = [
   defineTool({
     name: "get_config",
     description: "The project's configuration in force, with secrets masked.",
     takes: {},
-    run: (_, { project: { config } }) => ({ ...config.toJSON(), config_file: config.file ?? null }),
+    run: (_, { project: { config }, profile }) => ({
+      ...config.toJSON(),
+      stores: storesOf(config, profile),
+      config_file: config.file ?? null,
+    }),
   }),
   defineTool({
     name: "list_features",

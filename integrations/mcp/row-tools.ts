@@ -1,10 +1,11 @@
 /** The tools that return rows. */
 import { z } from "zod";
-import { rowsOf } from "../../src/engine/executor.js";
+import { countOf, rowsOf } from "../../src/engine/executor.js";
 import type { Frame } from "../../src/frame/frame.js";
 import { BIGINT } from "../../src/model/data-type.js";
 import { MetaxyError } from "../../src/model/errors.js";
 import { column, conform, isEmpty, limit, type Plan, requireColumn, select } from "../../src/plan/plan.js";
+import type { MetadataStore } from "../../src/store/metadata-store.js";
 import { type Call, conditions, defineTool, FEATURE, flag, optional, STORE } from "./tool.js";
 
 const LIMIT = { limit: z.int().min(0).max(1000).default(50).describe("At most this many rows") };
@@ -28,14 +29,33 @@ const exactly = (rows: Plan): Plan =>
     rows.columns.map(({ name, type }) => ({ name, type: type.kind === "integer" ? BIGINT : type })),
   );
 
-/** Reads one row more than is wanted, to tell whether there are more. */
-function firstRows(frame: Frame, most: number, { answers, signal }: Call, shape = (rows: Plan) => rows) {
+/** The most rows that the profiles of a store and its fallbacks let a frame give. */
+const rowLimitOf = ({ context }: MetadataStore): number =>
+  Math.min(...context.chain().map(({ settings }) => settings.profile?.maxResultRows ?? Number.POSITIVE_INFINITY));
+
+interface Rows {
+  readonly columns: readonly string[];
+  readonly rows: readonly unknown[];
+  readonly total_rows: number;
+  readonly has_more: boolean;
+}
+
+function firstRows(
+  store: MetadataStore,
+  frame: Frame,
+  wanted: number,
+  { answers, signal }: Call,
+  shape = (rows: Plan): Plan => rows,
+): Promise<Rows> {
+  const allowed = rowLimitOf(store);
   return frame.using({ signal }, async ({ plan, executor }) => {
     const shaped = shape(plan);
-    const found = await rowsOf(executor, exactly(limit(shaped, most + 1)));
-    const { items: rows } = answers.page(found.slice(0, most).map((row) => answers.row(row)));
+    // One row more than is wanted tells whether there are others. Where a profile forbids that row, a count does.
+    const found = await rowsOf(executor, exactly(limit(shaped, Math.min(wanted + 1, allowed))));
+    const seen = found.length === allowed ? await countOf(executor, limit(shaped, allowed + 1)) : found.length;
+    const { items: rows } = answers.page(found.slice(0, wanted).map((row) => answers.row(row)));
     const columns = shaped.columns.map(({ name }) => name);
-    return { columns, rows, total_rows: rows.length, has_more: found.length > rows.length };
+    return { columns, rows, total_rows: rows.length, has_more: seen > rows.length };
   });
 }
 
@@ -63,14 +83,15 @@ export const ROW_TOOLS = [
     },
     async run({ columns = [], sort_by = [], ...input }, call) {
       const key = call.feature(input.feature_key);
-      const frame = (await call.store(input.store_name)).read(key, {
+      const store = await call.store(input.store_name);
+      const frame = store.read(key, {
         filters: input.filters,
         withFeatureHistory: input.with_feature_history,
         withSampleHistory: input.with_sample_history,
         includeSoftDeleted: input.include_soft_deleted,
         allowFallback: input.allow_fallback,
       });
-      return firstRows(frame, input.limit, call, (rows) => {
+      return firstRows(store, frame, input.limit, call, (rows) => {
         const first = limit(sorted(rows, [sort_by].flat(), input.descending), input.limit + 1);
         const names = columns.map((name) => known(rows, name));
         return names.length > 0 ? select(first, names) : first;
@@ -83,7 +104,9 @@ export const ROW_TOOLS = [
       "Runs one SELECT, in DuckDB's dialect, over features' current rows and the system.* tables. " +
       "A feature's table is its key with __ for / and _ for -. It reads no files and changes nothing.",
     takes: { query: z.string().describe("One SELECT"), ...STORE, ...LIMIT },
-    run: async ({ query, store_name, limit: most }, call) =>
-      firstRows((await call.store(store_name)).sql(query), most, call),
+    async run({ query, store_name, limit: wanted }, call) {
+      const store = await call.store(store_name);
+      return firstRows(store, store.sql(query), wanted, call);
+    },
   }),
 ];

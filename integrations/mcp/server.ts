@@ -25,6 +25,8 @@ export interface McpSettings {
   readonly openStore: OpenStore;
   /** The store of the calls that name none. */
   readonly store: string;
+  /** The one that `openStore` applies, if any. */
+  readonly profile: string | undefined;
   /** Stops the server. */
   readonly signal: AbortSignal;
   readonly onWarning: (message: string) => void;
@@ -46,6 +48,7 @@ async function responderFor(project: Project, settings: McpSettings): Promise<Re
     const loans: Loan[] = [];
     const call: Call = {
       project,
+      profile: settings.profile,
       answers,
       signal,
       feature: (text) => project.graph.get(text.replaceAll("__", "/")).key,

@@ -6,6 +6,8 @@ import type { Answers } from "./answer.js";
 
 export interface Call {
   readonly project: Project;
+  /** The profile that every store is opened under, if the server was given one. */
+  readonly profile: string | undefined;
   readonly answers: Answers;
   /** Aborted when the client cancels the call, or goes. */
   readonly signal: AbortSignal;

@@ -22,7 +22,10 @@ hash_truncation_length = 16
 
 [stores.dev]
 type = "native"
-config = { path = ".metaxy", hash_algorithm = "xxhash64" }
+
+[stores.dev.config]
+path = ".metaxy"
+hash_algorithm = "xxhash64"
 `;
 
 /** A project with the store `dev`, and `more` in its config. `native` are the options that open that store. */

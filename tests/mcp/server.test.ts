@@ -3,7 +3,7 @@ import { FeatureSpec } from "metaxy-ts";
 import { expect, test } from "vitest";
 import { Answers, MOST_CHARACTERS } from "../../integrations/mcp/answer.js";
 import { featuresFile, videoProject } from "../govern/project.js";
-import { emptyStore, failAll, pushGraph, video, videoStore } from "../govern/videos.js";
+import { emptyStore, failAll, pushGraph, run, video, videoStore } from "../govern/videos.js";
 import { connect } from "./client.js";
 
 test("the ten tools answer the official client, see later writes, and change nothing", async () => {
@@ -154,6 +154,46 @@ config = { connection_string = "clickhouse://ann:${written}@db.invalid/videos?to
   while (pages.at(-1).next_offset) pages.push(await json("list_features", { offset: pages.at(-1).next_offset }));
   expect(pages.length).toBeGreaterThan(1);
   expect(new Set(pages.flatMap(({ features }) => features.map(({ key }) => key))).size).toBe(407);
+});
+
+test("a profile's row filter and row limit hold in every tool, and no other store gets round them", async () => {
+  const project = videoProject(`
+[stores.dev.config.profiles.ann]
+max_result_rows = 2
+row_filters = { video = "speaker <> 'hidden'", transcript = "speaker <> 'hidden'", voice = "speaker <> 'hidden'" }
+
+[stores.same]
+type = "native"
+config = { path = ".metaxy", hash_algorithm = "xxhash64" }
+`);
+  const store = await emptyStore(project.native);
+  await store.write("video", [video("a", "ann"), video("b", "ann"), video("c", "ann"), video("hidden1", "hidden")]);
+  await run(store, ["transcript", "voice"]);
+  await store.write("video", [video("hidden1", "hidden", "2"), video("hidden2", "hidden")]);
+
+  const history = { with_feature_history: true, with_sample_history: true, include_soft_deleted: true };
+  const calls = [
+    ["get_config", {}],
+    ["get_metadata", { feature_key: "video", sort_by: "video_id", descending: true, ...history }],
+    ["sql", { query: "SELECT max(note) AS note FROM video" }],
+    ["status", { feature_keys: ["transcript", "thumbnail", "voice"] }],
+  ] as const;
+  const [open, limited] = await Promise.all([connect(project.folder), connect(project.folder, ["--profile", "ann"])]);
+  for (const [name, input] of calls) {
+    expect(JSON.stringify(await open.json(name, input)), name).toContain("hidden");
+    expect(JSON.stringify(await limited.json(name, input)), name).not.toContain("hidden");
+  }
+  for (const scope of [{ feature_key: "transcript" }, { all_features: true }])
+    expect((await limited.failure("explain", { ...scope, id: { video_id: "hidden1" } })).error).toBe(
+      "SAMPLE_NOT_FOUND",
+    );
+  const { features } = await limited.json("impact");
+  expect(features.find((it) => it.feature === "transcript")).toMatchObject({ samples: 3, recompute: 0 });
+  expect((await limited.failure("sql", { query: "FROM video", store_name: "same" })).error).toBe("UNKNOWN_PROFILE");
+
+  expect(await limited.json("sql", { query: "FROM video" })).toMatchObject({ total_rows: 2, has_more: true });
+  const two = { feature_key: "video", filters: ["video_id < 'c'"] };
+  expect(await limited.json("get_metadata", two)).toMatchObject({ total_rows: 2, has_more: false });
 });
 
 test("a result of any shape fits, stays JSON and shows where it was cut", () => {

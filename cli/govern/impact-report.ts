@@ -94,11 +94,12 @@ function plain(impact: Impact): Text[] {
     ...numbers.map((it, at) => it.padStart(widths[at] ?? 0)),
     why,
   ]);
+  const header = HEADER.map((title, at) => title.padStart(widths[at - 2] ?? 0));
   const rest = notes(impact);
   return [
     ...headline(impact),
     "",
-    ...tableLines(HEADER, rows, Number.POSITIVE_INFINITY),
+    ...tableLines(header, rows, Number.POSITIVE_INFINITY),
     ...(rest.length > 0 ? ["", ...rest] : []),
   ];
 }

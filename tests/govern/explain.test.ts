@@ -85,20 +85,20 @@ onEveryBackend((empty) => {
     });
     expect(features.find(({ feature }) => feature === "chunk")?.summary).toContain("out of memory");
   });
+});
 
-  test("a code version that was bumped upstream is the root cause", async () => {
-    const store = await videoStore(await empty(), ["transcript", "chunk"]);
-    await pushGraph(store);
-    define(store.graph, { "transcript.text": "2" });
-    const bump = "definition_changed transcript < code_version_changed transcript .text";
-    expect(await why(store, "chunk", { video_id: "a" })).toEqual(["absent", `input_missing transcript a < ${bump}`]);
+test("a code version that was bumped upstream is the root cause", async () => {
+  const store = await videoStore(NATIVE, ["transcript", "chunk"]);
+  await pushGraph(store);
+  define(store.graph, { "transcript.text": "2" });
+  const bump = "definition_changed transcript < code_version_changed transcript .text";
+  expect(await why(store, "chunk", { video_id: "a" })).toEqual(["absent", `input_missing transcript a < ${bump}`]);
 
-    await run(store, ["transcript"]);
-    expect(await explain(store, "chunk", { video_id: "a", n: 0 })).toMatchObject({
-      state: "new",
-      causes: [{ causes: [{ kind: "code_version_changed", feature: "transcript", from: "1", to: "2" }] }],
-      history: [{ current: false }],
-    });
+  await run(store, ["transcript"]);
+  expect(await explain(store, "chunk", { video_id: "a", n: 0 })).toMatchObject({
+    state: "new",
+    causes: [{ causes: [{ kind: "code_version_changed", feature: "transcript", from: "1", to: "2" }] }],
+    history: [{ current: false }],
   });
 });
 

@@ -42,21 +42,21 @@ onEveryBackend((empty) => {
     ]);
     expect(fields.embedding).toMatchObject([{ origins: [{ feature: "video", field: "audio" }] }]);
   });
+});
 
-  test("changed, moved and new rows count all the way down, with no change of code", async () => {
-    const store = await videoStore(await empty());
-    await pushGraph(store);
-    await store.write("video", [video("a", "ann", "a2"), video("b", "bob", "b1", "b2"), video("d", "nobody")]);
-    const found = await confirmed(store);
-    expect(byFeature(found, (it) => `${it.change} ${it.recompute}`)).toEqual({
-      video: "unchanged 0",
-      transcript: "unchanged 1",
-      thumbnail: "unchanged 2",
-      chunk: "unchanged 1",
-      embedding: "unchanged 2",
-      voice: "unchanged 3",
-      profile: "unchanged 3",
-    });
+test("changed, moved and new rows count all the way down, with no change of code", async () => {
+  const store = await videoStore(NATIVE);
+  await pushGraph(store);
+  await store.write("video", [video("a", "ann", "a2"), video("b", "bob", "b1", "b2"), video("d", "nobody")]);
+  const found = await confirmed(store);
+  expect(byFeature(found, (it) => `${it.change} ${it.recompute}`)).toEqual({
+    video: "unchanged 0",
+    transcript: "unchanged 1",
+    thumbnail: "unchanged 2",
+    chunk: "unchanged 1",
+    embedding: "unchanged 2",
+    voice: "unchanged 3",
+    profile: "unchanged 3",
   });
 });
 

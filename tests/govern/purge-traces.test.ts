@@ -77,6 +77,8 @@ test("no file of the store holds anything of the erased rows, where files of eve
     "log/history .json",
     "tables .parquet",
   ]);
+  // Only a decoded row reads like this.
+  expect(before.filter((name) => contentsOf(path, name).includes(`"note":"note of ${SECRET}"`))).not.toEqual([]);
   const live = await reopened.sql("SELECT count(*) AS parts FROM system.parts").toArray();
   expect(filesUnder(path).filter((name) => name.startsWith("tables/")).length).toBeGreaterThan(Number(live[0].parts));
   expect(await logged()).toContain(SECRET);

@@ -35,19 +35,17 @@ onEveryBackend((empty) => {
     define(store.graph, { "chunk.text": "2" });
     await run(store, ["chunk", "embedding"]);
     const rows = { video: 2, transcript: 2, thumbnail: 2, chunk: 4, embedding: 4, voice: 2, profile: 1 };
-
-    const plan = await purge(store, "video", { filters: { video_id: "a" }, dryRun: true });
     expect(await quoting(store, "a")).toEqual(rows);
-    expect(Object.fromEntries(plan.features.map((it) => [it.feature, it.rows]))).toEqual(rows);
-    expect(plan.features.filter((it) => it.staleGroups > 0)).toMatchObject([{ feature: "voice", staleGroups: 1 }]);
 
-    expect(await purge(store, "video", { filters: { video_id: "a" } })).toEqual({ ...plan, dryRun: false });
+    const { features } = await purge(store, "video", { filters: { video_id: "a" } });
+    expect(Object.fromEntries(features.map((it) => [it.feature, it.rows]))).toEqual(rows);
+    expect(features.filter((it) => it.staleGroups > 0)).toMatchObject([{ feature: "voice", staleGroups: 1 }]);
     expect(await quoting(store, "a")).toEqual(NONE);
     const others = { video: 1, transcript: 1, thumbnail: 1, chunk: 4, embedding: 4, voice: 1, profile: 1 };
     expect(await quoting(store, "c")).toEqual(others);
     expect(await outstanding(store, "voice")).toEqual({ stale: 1 });
     expect((await explain(store, "voice", { speaker: "ann" })).causes).toMatchObject([{ kind: "purged" }]);
-    expect(await run(store)).toEqual({ transcript: 0, thumbnail: 0, chunk: 0, embedding: 0, voice: 1, profile: 1 });
+    expect(await run(store, ["voice", "profile"])).toEqual({ voice: 1, profile: 1 });
     expect(await outstanding(store, "voice")).toEqual({});
   });
 
@@ -86,9 +84,13 @@ test("a group that the sample left loses only the rows that were computed with i
   expect(await run(store, ["voice", "profile"])).toEqual({ voice: 1, profile: 1 });
 });
 
-test("purging a child takes what derives from it, and leaves its parent and siblings", async () => {
+test("a dry run counts it first: purging a child takes what derives from it, and leaves its parent and siblings", async () => {
   const store = await videoStore();
-  const { features } = await purge(store, "chunk", { filters: { video_id: "a", n: 0 } });
+  const filters = { video_id: "a", n: 0 };
+  const plan = await purge(store, "chunk", { filters, dryRun: true });
+  expect(await quoting(store, "a")).toMatchObject({ chunk: 2, embedding: 2 });
+  const { features } = await purge(store, "chunk", { filters });
+  expect(plan).toEqual({ dryRun: true, rows: 2, features, warnings: [] });
   expect(features.map(({ feature, rows }) => [feature, rows])).toEqual([
     ["chunk", 1],
     ["embedding", 1],

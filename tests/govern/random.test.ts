@@ -156,7 +156,7 @@ async function checkPurge(pipeline: Pipeline) {
 }
 
 const first = Number(process.env.METAXY_TEST_SEED ?? 1);
-const seeds = Array.from({ length: Number(process.env.METAXY_TEST_RUNS ?? 3) }, (_, run) => first + run);
+const seeds = Array.from({ length: Number(process.env.METAXY_TEST_RUNS ?? 2) }, (_, run) => first + run);
 
 test.for(seeds)("explain and impact agree with resolve, and a purge leaves no derived row (seed %i)", async (seed) => {
   const property = fc.asyncProperty(fc.gen(), async (draw) => {

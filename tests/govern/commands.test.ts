@@ -56,12 +56,9 @@ describe("the commands answer in JSON", () => {
   });
 });
 
-test("people get a tree of causes and tables, and only --yes changes the store", async () => {
+test("people get a tree of causes, and tables", async () => {
   const project = videoProject("", BUMP);
   await seed(project.native);
-  const files = () => readdirSync(project.native.path, { recursive: true }).sort();
-  const before = files();
-
   const explained = (await project.ok("explain transcript --id video_id=a")).stdout;
   expect(explained).toMatch(/^transcript \(video_id="a"\) is stale in the field "text"\.\n└─ .* from "a1" to "a2" at /);
   expect(explained).toMatch(/History\n.*\n.*written, current/);
@@ -71,9 +68,16 @@ test("people get a tree of causes and tables, and only --yes changes the store",
   const cost = (await project.ok("impact")).stdout;
   expect(cost).toMatch(/^1 of 7 features changed/);
   expect(cost).toMatch(/^thumbnail +direct +3 +3 +0/m);
+});
+
+test("a purge needs a filter and --yes, and a dry run only counts", async () => {
+  const project = videoProject();
+  await videoStore(project.native, ["voice"]);
+  const files = () => readdirSync(project.native.path, { recursive: true }).sort();
+  const before = files();
 
   const purge = "metadata purge video --filter video_id='a'";
-  expect((await project.ok(`${purge} --dry-run`)).stdout).toContain("A purge would erase 7 rows of 5 features.");
+  expect((await project.ok(`${purge} --dry-run`)).stdout).toContain("A purge would erase 2 rows of 2 features.");
   const unconfirmed = await project.run(`${purge} --format json`);
   expect([unconfirmed.code, unconfirmed.json().required_flags]).toEqual([1, ["--yes"]]);
   const unfiltered = await project.run("metadata purge video --yes --format json");

@@ -7,25 +7,15 @@ import type { Relation } from "../../src/engine/relation.js";
 import { scratchPath } from "../../src/engine/scratch.js";
 import type { Chunk } from "../../src/engine/vectors.js";
 import { present } from "../../src/model/errors.js";
-import { type Expr, ref } from "../../src/plan/expr.js";
-import { inputsOf, isEmpty, type Named, type Plan, project, withInputs } from "../../src/plan/plan.js";
+import { inputsOf, isEmpty, type Plan, withInputs } from "../../src/plan/plan.js";
 import { simplify } from "../../src/plan/simplify.js";
 import { compile } from "../../src/sql/compile.js";
-import { duckdbTypeName } from "../../src/sql/duckdb-dialect.js";
+import { byPosition, discard, fileColumn, filePlan, intoFile, type RowsFile, spooled } from "../sql-store/rows-file.js";
 import type { Attachment, Call, Connection } from "./connection.js";
 import { clickhouseDialect } from "./dialect.js";
 import { quote } from "./literals.js";
 import { pushedDown } from "./push-down.js";
-import {
-  discard,
-  fileColumn,
-  filePlan,
-  fileRelation,
-  inbound,
-  outbound,
-  type RowsFile,
-  travelsAsBytes,
-} from "./transfer.js";
+import { inbound, outbound, travelsAsBytes } from "./transfer.js";
 import { exactIn, isComposite, pair, queryType, valueIn } from "./types.js";
 
 const isRemote = (plan: Plan): boolean =>
@@ -33,12 +23,6 @@ const isRemote = (plan: Plan): boolean =>
 
 /** Whether the plan has the embedded engine's SQL above one of the server's tables. */
 const hasQuery = (plan: Plan): boolean => (plan.kind === "query" ? isRemote(plan) : inputsOf(plan).some(hasQuery));
-
-const byPosition = (plan: Plan, change = (value: Expr): Expr => value): Plan =>
-  project(
-    plan,
-    plan.columns.map((it, at): Named => [fileColumn(at), change(ref(it))]),
-  );
 
 /** The server's SQL for a plan, with each column under the name and in the form that `output` gives it. */
 export function serverSql(plan: Plan, output: (value: string, position: number) => string): string {
@@ -77,26 +61,13 @@ export class ServerExecutor implements Executor {
 
   materialize(plan: Plan): Promise<Relation> {
     if (isEmpty(plan)) return this.#embedded.materialize(plan);
-    return this.#intoFile(async (path) => {
-      if (isRemote(plan) && !hasQuery(plan)) return this.#fetch(plan, path);
-      await this.writeParquet(byPosition(plan), path);
-      return { path, columns: plan.columns, read: (value, type) => `CAST(${value} AS ${duckdbTypeName(type)})` };
-    });
+    if (isRemote(plan) && !hasQuery(plan)) return intoFile((path) => this.#fetch(plan, path));
+    return spooled(plan, (rows, path) => this.writeParquet(rows, path));
   }
 
   /** Runs a plan on the server even if it reads none of its tables. */
   remotely(plan: Plan): Promise<Relation> {
-    return this.#intoFile((path) => this.#fetch(plan, path, true));
-  }
-
-  async #intoFile(fill: (path: string) => Promise<RowsFile>): Promise<Relation> {
-    const path = scratchPath(".parquet");
-    try {
-      return await fileRelation(await fill(path));
-    } catch (error) {
-      discard(path);
-      throw error;
-    }
+    return intoFile((path) => this.#fetch(plan, path, true));
   }
 
   /** The same rows from a plan that the embedded engine can run, for as long as the files in `fetched` are kept. */

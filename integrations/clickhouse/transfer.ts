@@ -1,17 +1,10 @@
-/** The embedded engine's side of the Parquet files in which rows travel. Their columns are named by position. */
-import { rm } from "node:fs/promises";
-import { countOf, embeddedExecutor } from "../../src/engine/executor.js";
-import type { Relation } from "../../src/engine/relation.js";
-import { type Column, type DataType, hasKind, INTEGER, TEXT } from "../../src/model/data-type.js";
-import { HELPER_PREFIX, POSITION } from "../../src/model/system-columns.js";
-import { type Expr, text } from "../../src/plan/expr.js";
-import { empty, type Plan } from "../../src/plan/plan.js";
-import { duckdbDialect, duckdbTypeName, literalPath } from "../../src/sql/duckdb-dialect.js";
+import { type Column, type DataType, hasKind, TEXT } from "../../src/model/data-type.js";
+import { HELPER_PREFIX } from "../../src/model/system-columns.js";
+import type { Expr } from "../../src/plan/expr.js";
+import { duckdbDialect, duckdbTypeName } from "../../src/sql/duckdb-dialect.js";
 import { isComposite } from "./types.js";
 
-const { quote, struct, structField } = duckdbDialect;
-
-export const fileColumn = (position: number): string => `${HELPER_PREFIX}file${position}`;
+const { struct, structField } = duckdbDialect;
 
 /** An expression that only the embedded engine can run. */
 export const embedded = (operand: Expr, type: DataType, sql: (operand: string) => string): Expr => ({
@@ -68,45 +61,4 @@ export function inbound(given: string, type: DataType, asBytes: boolean): string
   if (!isComposite(type)) return typed(given, type);
   const [exact, structure] = [typed(`${given}.exact`, TEXT), JSON.stringify(typeName).replaceAll("'", "''")];
   return `CASE WHEN ${exact} = '' THEN ${typed(`${given}.value`, type)} ELSE from_json(${exact}, '${structure}') END`;
-}
-
-export const discard = (path: string): void => void rm(path, { force: true }).catch(() => undefined);
-
-/** A scratch file of rows, and the SQL that makes a value of each of its columns. */
-export interface RowsFile {
-  readonly path: string;
-  readonly columns: readonly Column[];
-  read(fileColumn: string, type: DataType): string;
-}
-
-export function filePlan({ path, columns, read }: RowsFile, { positioned = false } = {}): Plan {
-  const values = columns.map(({ name, type }, at) => `${read(fileColumn(at), type)} AS ${quote(name)}`);
-  const items = positioned ? [...values, `file_row_number AS ${POSITION}`] : values;
-  return {
-    kind: "query",
-    sql: ([file]) => `SELECT ${items.join(", ")} FROM read_parquet(${file}, hive_partitioning = false)`,
-    params: [text(literalPath(path))],
-    tables: [],
-    columns: positioned ? [...columns, { name: POSITION, type: INTEGER }] : columns,
-  };
-}
-
-/** Rows that stay in their file, so that their number costs no memory. The file goes with the last holder. */
-export async function fileRelation(file: RowsFile): Promise<Relation> {
-  const [plan, positioned] = [filePlan(file), filePlan(file, { positioned: true })];
-  const rows = await countOf(embeddedExecutor(), plan);
-  let holders = 1;
-  const relation: Relation = {
-    rows,
-    plan: rows > 0 ? plan : empty(plan.columns),
-    positioned: rows > 0 ? positioned : empty(positioned.columns),
-    retain() {
-      holders++;
-      return relation;
-    },
-    release() {
-      if (--holders === 0) discard(file.path);
-    },
-  };
-  return relation;
 }

@@ -5,13 +5,20 @@ import type { Relation } from "../../src/engine/relation.js";
 import { scratchPath } from "../../src/engine/scratch.js";
 import { type Column, type DataType, INTEGER } from "../../src/model/data-type.js";
 import { HELPER_PREFIX, POSITION } from "../../src/model/system-columns.js";
-import { ref, text } from "../../src/plan/expr.js";
+import { type Expr, ref, text } from "../../src/plan/expr.js";
 import { empty, type Named, type Plan, project } from "../../src/plan/plan.js";
 import { duckdbDialect, duckdbTypeName, literalPath } from "../../src/sql/duckdb-dialect.js";
 
 const { quote } = duckdbDialect;
 
 export const fileColumn = (position: number): string => `${HELPER_PREFIX}file${position}`;
+
+/** The rows under the names of a file's columns. */
+export const byPosition = (plan: Plan, change = (value: Expr): Expr => value): Plan =>
+  project(
+    plan,
+    plan.columns.map((it, at): Named => [fileColumn(at), change(ref(it))]),
+  );
 
 export const discard = (path: string): void => void rm(path, { force: true }).catch(() => undefined);
 
@@ -67,10 +74,8 @@ export async function intoFile(fill: (path: string) => Promise<RowsFile>): Promi
 
 /** A plan's rows in a file, which `write` has the embedded engine write. */
 export function spooled(plan: Plan, write: (rows: Plan, path: string) => Promise<unknown>): Promise<Relation> {
-  const { columns } = plan;
-  const values = columns.map((it, at): Named => [fileColumn(at), ref(it)]);
   return intoFile(async (path) => {
-    await write(project(plan, values), path);
-    return { path, columns, read: (value, type) => `CAST(${value} AS ${duckdbTypeName(type)})` };
+    await write(byPosition(plan), path);
+    return { path, columns: plan.columns, read: (value, type) => `CAST(${value} AS ${duckdbTypeName(type)})` };
   });
 }

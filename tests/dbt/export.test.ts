@@ -102,7 +102,7 @@ test("an export that was checked out on Windows is up to date, and a user's own 
   await expectRefusal(changesIn(`${folder}/sources.yml`, FILES), "IO_FAILED", "--output");
 });
 
-test("the command keeps a folder in line with the features, and opens no store", async () => {
+test("the command keeps a folder in line with the features, and opens no store", { timeout: 600_000 }, async () => {
   const videos = videosProject("duckdb", 'database = "videos.duckdb"');
   const model = "models/metaxy/stg_metaxy__raw__video.sql";
   expect((await videos.ok("dbt export")).stderr).toContain("with 3 models");

@@ -31,7 +31,7 @@ test("the commands work on a DuckDB file, apart from those about parts", { timeo
   expect(await output("metadata errors")).toContain("unreadable");
 
   await output("metadata import note second.csv --version-from default=text --sync");
-  expect(await output("metadata resolve size -c id -f csv")).toMatch(/^\S+\s+stale,a\s*$/);
+  expect(await output("metadata resolve size -c metaxy_state,id -f csv")).toMatch(/^\S+\s+stale,a\s*$/);
   await output("run");
   await output("metadata delete note --filter id='b' --hard");
   await output("store vacuum --older-than 0 --yes");

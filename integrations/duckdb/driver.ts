@@ -10,9 +10,11 @@ import { Usage } from "./usage.js";
 export async function openDuckDBDriver({
   database,
   mode,
+  versionColumns,
 }: {
   readonly database: string;
   readonly mode: "r" | "w";
+  readonly versionColumns: "map" | "struct";
 }): Promise<SqlDriver> {
   const usage = new Usage(mode);
   const attachment = await Attachment.join(database, usage);
@@ -20,6 +22,7 @@ export async function openDuckDBDriver({
     type: "duckdb",
     location: attachment.path,
     id: attachment.name,
+    versionColumns,
     requireWorkload(name) {
       if (name === "default") return;
       throw new MetaxyError(

@@ -7,6 +7,11 @@ export interface DuckDBStoreOptions extends SqlStoreOptions {
   readonly type: "duckdb";
   /** A file, or `":memory:"` for a database that is thrown away on close. */
   readonly database: string;
+  /**
+   * The type of the `*_by_field` columns in tables that the store creates. `"map"` by default. Python Metaxy needs
+   * `"struct"` unless it has `enable_map_datatype`.
+   */
+  readonly versionColumns?: "map" | "struct" | undefined;
 }
 
 export const duckdbShape = {
@@ -17,4 +22,5 @@ export const duckdbShape = {
       (path) => !path.includes("\0") && !/^(\w{2,}:\/\/|(md|motherduck|ducklake):)/i.test(path),
       "Expected a local file: a remote database needs an extension, and none is downloaded.",
     ),
+  versionColumns: z.enum(["map", "struct"]).default("map"),
 };

@@ -113,7 +113,7 @@ export class SqlChange {
     if (!table && !isOwn) requireCreatable(site, name);
     const action = `Cannot write to the table ${show(wanted.name)}`;
     evolve(table?.columns.filter((it) => !isVersionsMap(it)) ?? [], wanted.columns, action);
-    const { steps } = growthOf(table, wanted);
+    const { steps } = growthOf(table, wanted, site.driver);
     // The user's own columns have met the policy already.
     const forbidden = steps.find((step) => "column" in step && isSystemColumn(step.column.name));
     if (isOwn || site.onSchemaChange === "append" || !forbidden || !("column" in forbidden)) return steps;

@@ -102,6 +102,8 @@ export interface SqlDriver {
   /** Equal for two drivers of this process only if they reach the same tables. */
   readonly id: string;
   readonly views?: DatabaseViews | undefined;
+  /** The type of the `*_by_field` columns that are created. Maps by default. */
+  readonly versionColumns?: "map" | "struct";
   /** Throws unless calls can run under it. */
   requireWorkload(name: string): void;
   session(call: CallOptions & Pick<SnapshotRequest, "maxMemoryBytes">): SqlSession;

@@ -10,7 +10,7 @@ import {
   UPDATED_AT,
   versionsType,
 } from "../../src/model/system-columns.js";
-import type { ColumnSpec, SchemaStep, SqlTable, StoredColumn, TableSpec } from "./driver.js";
+import type { ColumnSpec, SchemaStep, SqlDriver, SqlTable, StoredColumn, TableSpec } from "./driver.js";
 
 export const BY_FIELD_COLUMNS: readonly string[] = [PROVENANCE_BY_FIELD, DATA_VERSION_BY_FIELD];
 export const VERSIONS_MAP: DataType = { kind: "map", item: TEXT };
@@ -33,7 +33,7 @@ const ESSENTIAL_COLUMNS: readonly Column[] = [
   { name: DELETED_AT, type: TIMESTAMP },
 ];
 
-/** A table that holds rows with these columns. Its `*_by_field` columns are still structs: see `asCreated`. */
+/** A table that holds rows with these columns. Its `*_by_field` columns are still structs: see `growthOf`. */
 export function samplesTable(
   prefix: string,
   bareName: string,
@@ -48,7 +48,7 @@ export function samplesTable(
 }
 
 /** Versions by field are kept in a map, so that a new field needs no change to the table. */
-const asCreated = (column: ColumnSpec): ColumnSpec =>
+const withVersionsMap = (column: ColumnSpec): ColumnSpec =>
   BY_FIELD_COLUMNS.includes(column.name) ? { ...column, type: VERSIONS_MAP } : column;
 
 /** The columns that samples have been told apart by. None for a table that something else created. */
@@ -68,7 +68,9 @@ export interface Growth {
 }
 
 /** How a table, which may not exist, comes to hold the wanted columns as well as its own. */
-export function growthOf(table: SqlTable | undefined, wanted: TableSpec): Growth {
+export function growthOf(table: SqlTable | undefined, wanted: TableSpec, { versionColumns }: SqlDriver): Growth {
+  const asCreated = (column: ColumnSpec): ColumnSpec =>
+    versionColumns === "struct" ? column : withVersionsMap(column);
   if (!table) {
     return {
       steps: [{ kind: "create_table", table: { ...wanted, columns: wanted.columns.map(asCreated) } }],

@@ -107,8 +107,8 @@ function lossesOf(table: SqlTable, wanted: TableSpec): SchemaStep[] {
   });
 }
 
-function differencesOf(table: SqlTable | undefined, wanted: TableSpec): Difference[] {
-  const { steps, conflicts } = growthOf(table, wanted);
+function differencesOf(site: Site, table: SqlTable | undefined, wanted: TableSpec): Difference[] {
+  const { steps, conflicts } = growthOf(table, wanted, site.driver);
   const losses = table
     ? [...lossesOf(table, wanted), ...conflicts.map((it) => ({ kind: "change_column", table, ...it }) as const)]
     : [];
@@ -142,15 +142,17 @@ function changeOf({ driver }: Site, { step, destructive }: Difference): SchemaCh
 
 async function differencesIn(site: Site, session: SqlSession, tables: readonly TableSpec[]): Promise<Difference[]> {
   const catalog = await Catalog.read(session, site.tablePrefix);
+  const found = tables.flatMap((wanted) => differencesOf(site, catalog.find(wanted.bareName), wanted));
   const differences: Difference[] = [];
-  for (const { step, destructive } of tables.flatMap((wanted) => differencesOf(catalog.find(wanted.bareName), wanted)))
+  for (const { step, destructive } of found)
     differences.push({ step, destructive: destructive || (await roundsValues(session, step)) });
   return differences;
 }
 
 /** What creates the tables in an empty database. The store's own is not asked. */
 export function schemaFromScratch(store: MetadataStore, tables: readonly TableSpec[]): SchemaChange[] {
-  return tables.flatMap((wanted) => differencesOf(undefined, wanted)).map((it) => changeOf(siteOf(store), it));
+  const site = siteOf(store);
+  return tables.flatMap((wanted) => differencesOf(site, undefined, wanted)).map((it) => changeOf(site, it));
 }
 
 export async function diffSchema(

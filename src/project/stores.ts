@@ -84,6 +84,8 @@ async function optionsOf(config: ProjectConfig, name: string, opening: Opening):
   const result = {
     ...(config.file && { hashAlgorithm: PYTHON_HASH_ALGORITHM }),
     ...("autoCreateTables" in shape && { autoCreateTables: values.auto_create_tables ?? !isPythonClass }),
+    // In a DuckDB table with maps, Python Metaxy cannot soft-delete without that switch.
+    ...("versionColumns" in shape && isPythonClass && !values.enable_map_datatype && { versionColumns: "struct" }),
     ...own,
     ...(pathKey && { [pathKey]: settings.resolve([...base, pathKey], String(own[pathKey])) }),
     type,

@@ -160,3 +160,17 @@ test("someone else's table with a feature's name is not read, changed or dropped
   await store.close();
   expect(await runSql(database, "SELECT 1", "FROM other.loose")).toEqual([{ id: 1 }]);
 });
+
+test("versions can be created as structs, which grow with a new field", async () => {
+  const database = duckdbFile();
+  for (const fields of [["audio"], ["audio", "frames"]]) {
+    const { graph, Take } = defined(() => ({ Take: BaseFeature({ key: "take", idColumns: ["id"], fields }) }));
+    const store = await duckdbStore({ database, graph, versionColumns: "struct" });
+    const versions = Object.fromEntries(fields.map((field) => [field, "1"]));
+    await store.write(Take, [{ id: "a", metaxy_provenance_by_field: versions }]);
+    expect(await valuesIn(store.read(Take), "metaxy_data_version_by_field")).toEqual([versions]);
+    await store.close();
+  }
+  const types = await runSql(database, "SELECT 1", "SELECT typeof(metaxy_provenance_by_field) AS type FROM other.take");
+  expect(types).toEqual(Array(2).fill({ type: "STRUCT(audio VARCHAR, frames VARCHAR)" }));
+});

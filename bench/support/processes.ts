@@ -7,18 +7,16 @@ const run = promisify(execFile);
 const inBench = (path: string): string => fileURLToPath(new URL(`../${path}`, import.meta.url));
 
 /** Workers take a job as JSON, and print their answer as the last line. */
-async function answerOf<Answer>(command: string, args: readonly string[], job: unknown): Promise<Answer> {
-  const { stdout } = await run(command, [...args, JSON.stringify(job)]);
-  return JSON.parse(stdout.trim().split("\n").at(-1) ?? "") as Answer;
-}
+const answerIn = <Answer>({ stdout }: { stdout: string }): Answer =>
+  JSON.parse(stdout.trim().split("\n").at(-1) ?? "") as Answer;
 
-export function inNode<Answer>(script: string, job: unknown): Promise<Answer> {
-  return answerOf(process.execPath, ["--import", "tsx", inBench(script)], job);
+export async function inNode<Answer>(script: string, job: unknown): Promise<Answer> {
+  return answerIn(await run(process.execPath, ["--import", "tsx", inBench(script), JSON.stringify(job)]));
 }
 
 let environment: Promise<PythonEnvironment> | undefined;
 
 export async function inPython<Answer>(script: string, job: unknown): Promise<Answer> {
   environment ??= pythonEnvironment("metaxy");
-  return answerOf((await environment).program("python"), [inBench(script)], job);
+  return answerIn(await (await environment).run("python", [inBench(script), JSON.stringify(job)]));
 }

@@ -42,7 +42,14 @@ export class PythonEnvironment {
   /** This process's variables, as they would be with the environment activated. */
   get variables(): NodeJS.ProcessEnv {
     const { PYTHONHOME: _home, PYTHONPATH: _path, PATH, ...others } = process.env;
-    return { ...others, VIRTUAL_ENV: this.folder, PATH: `${this.#programs}${delimiter}${PATH}` };
+    return {
+      ...others,
+      VIRTUAL_ENV: this.folder,
+      PATH: `${this.#programs}${delimiter}${PATH}`,
+      // Packages are installed uncompiled, so every process would otherwise compile all that it imports.
+      PYTHONDONTWRITEBYTECODE: "",
+      PYTHONPYCACHEPREFIX: join(this.folder, "bytecode"),
+    };
   }
 
   /** Runs a program to its end. If it fails, the error's message holds all that it printed. */

@@ -123,7 +123,7 @@ describe("lock", () => {
     await pushUp("1");
     expect(await (await down()).lock()).toMatchObject({
       written: true,
-      features: [{ key: "middle", status: "added" }, { key: "root" }],
+      features: [{ feature: "middle", status: "added" }, { feature: "root" }],
     });
     const { graph } = await down();
     expect(graph.get("middle")).toMatchObject({ isExternal: true, project: "up", source: "metaxy.lock" });

@@ -42,14 +42,14 @@ export function runJson({ materializationId, ok, assets }: RunResult, dryRun: bo
   };
 }
 
-function rowOf(outcome: AssetOutcome): Cell[] {
+function rowOf(outcome: AssetOutcome, counts: readonly (typeof COUNTS)[number][]): Cell[] {
   if (outcome.status === "done")
     return [
       outcome.feature,
-      ...COUNTS.map((name) => outcome.result[name]),
+      ...counts.map((name) => outcome.result[name]),
       dim(`${(outcome.durationMs / 1000).toFixed(1)} s`),
     ];
-  return [outcome.feature, ...COUNTS.map(() => "-"), outcome.status === "error" ? red("error") : yellow("blocked")];
+  return [outcome.feature, ...counts.map(() => "-"), outcome.status === "error" ? red("error") : yellow("blocked")];
 }
 
 function problemsOf(outcome: AssetOutcome, debug: boolean, dryRun: boolean): Text[] {
@@ -101,7 +101,12 @@ function verdictOf(run: RunResult, dryRun: boolean): Text {
 
 export function printSummary({ out, debug }: Session, run: RunResult, dryRun: boolean): void {
   const planned: Readonly<Record<string, string>> = dryRun ? { computed: "to compute", removed: "to remove" } : {};
-  out.table(["feature", ...COUNTS.map((name) => planned[name] ?? name), "time"], run.assets.map(rowOf));
+  // With every column, 80 characters leave little room for a key.
+  const counts = COUNTS.filter((name) => name !== "skipped" || resultsOf(run).some(({ skipped }) => skipped > 0));
+  out.table(
+    ["feature", ...counts.map((name) => planned[name] ?? name), "time"],
+    run.assets.map((it) => rowOf(it, counts)),
+  );
   out.note(
     ...run.assets.flatMap((outcome) => problemsOf(outcome, debug, dryRun)),
     ...adviceFor(run),

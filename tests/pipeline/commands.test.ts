@@ -35,7 +35,7 @@ test("run computes the exported assets, fails if a sample does, and errors lists
   const project = cliProject(FILES);
   const first = await project.run("run");
   expect(first.stdout).toMatch(
-    /new +stale +computed +failed +skipped +orphaned +removed +time\nnote +3 +0 +3 +0 .*\nnote\/size +3 +0 +2 +1 /,
+    /new +stale +computed +failed +orphaned +removed +time\nnote +3 +0 +3 +0 .*\nnote\/size +3 +0 +2 +1 /,
   );
   expect(first.stderr).toContain('failed: note/size id="b": odd text \\u001b[31m\n');
   expect(first.code).toBe(1);

@@ -90,6 +90,8 @@ class FeatureAsset:
             CHECK_NAME,
             asset=self.spec.key,
             blocking=blocking_check,
+            # Or else a partition that passes would hide one that failed.
+            partitions_def=self.spec.partitions_def,
             description="No sample has a recorded failure. Set `retry_failed` in the run config to try them again.",
         )
 

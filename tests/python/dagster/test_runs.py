@@ -46,6 +46,7 @@ def test_a_partition_is_a_filter_and_the_clean_up_job_deletes(shop: Shop) -> Non
     assert values(uk, "dagster/partition_row_count") == {REVIEW: 3, SCORE: 3}
     assert values(uk, "dagster/row_count") == {REVIEW: 5, SCORE: 3}
     assert materializations(uk)[SCORE].partition == "uk"
+    assert [it.partition for it in uk.get_asset_check_evaluations()] == ["uk", "uk"]
 
     config = {"ops": {"delete": {"config": {"feature_key": "review/score", "filters": ["score < 0"]}}}}
     cleaned = definitions.resolve_job_def("shop_clean_up").execute_in_process(config, instance=shop.instance)

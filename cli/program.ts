@@ -107,6 +107,15 @@ function programOf(catalog: Catalog, onInvoked: (invocation: Invocation) => void
   return program;
 }
 
+/** What `metaxy --help` prints where there is no terminal. */
+export function overviewOf(catalog: Catalog): string {
+  const pieces: string[] = [];
+  programOf(catalog, () => {})
+    .configureOutput({ writeOut: (text) => pieces.push(text), getOutHelpWidth: () => 80 })
+    .outputHelp();
+  return pieces.join("");
+}
+
 /** Gives an exit code instead of an invocation if it has printed the help, the version or a usage error. */
 export function parseCommandLine(
   catalog: Catalog,

@@ -1,9 +1,10 @@
-/** Rewrites the reference in docs/cli.md from the commands' declarations. With `--check`, only fails if it is stale. */
+/** Rewrites cli/overview.ts and the reference in docs/cli.md. With `--check`, only fails if one is stale. */
 import { loadCatalog } from "../cli/catalog.js";
 import { type Command, isCommand } from "../cli/command.js";
 import { helpOf, isArgument, type Parameters, spellingOf, synopsisOf } from "../cli/parameters.js";
+import { overviewOf } from "../cli/program.js";
 import { GLOBAL } from "../cli/shared-parameters.js";
-import { table, updatePage } from "./generated-page.js";
+import { table, updateFile, updatePage } from "./generated-page.js";
 
 /** Help is plain text, so flags become code and nothing else becomes markup. */
 function prose(text: string): string {
@@ -30,7 +31,8 @@ function section({ name, summary, details, examples, takes, aliases = [] }: Comm
   ];
 }
 
-const commands = (await loadCatalog()).filter(isCommand);
+const catalog = await loadCatalog();
+const commands = catalog.filter(isCommand);
 const overview = commands.map(({ name, summary }) => [`[\`${name}\`](#${name.replaceAll(" ", "-")})`, prose(summary)]);
 updatePage("cli", [
   "## Global options",
@@ -39,3 +41,10 @@ updatePage("cli", [
   table(["Command", "Does"], overview),
   ...commands.flatMap(section),
 ]);
+
+const help = overviewOf(catalog).replace(/[\\`$]/g, "\\$&");
+updateFile(
+  "cli",
+  "cli/overview.ts",
+  () => `// Written by scripts/cli-reference.ts.\nexport const OVERVIEW = \`${help}\`;\n`,
+);

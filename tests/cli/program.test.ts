@@ -78,19 +78,30 @@ describe("the binary", () => {
     }
   });
 
-  test("--help loads the declarations and commander, and nothing that a command needs to run", async () => {
+  test("help loads nothing that a command needs to run, and the program's own not even the commands", async () => {
     const hooks = `import { writeSync } from "node:fs";
       export const load = (url, context, next) => (writeSync(2, url + "\\n"), next(url, context));`;
     const project = cliProject({
       "hooks.js": hooks,
       "register.cjs": 'require("node:module").register("./hooks.js", require("node:url").pathToFileURL(__filename));',
     });
-    const { stderr } = await project.ok("--help", { env: { NODE_OPTIONS: "--require ./register.cjs" } });
-    const loaded = [...new Set(stderr.split("\n").filter((url) => url.startsWith("file:")))];
+    const loadedBy = async (args) => {
+      const { stderr } = await project.ok(args, { env: { NODE_OPTIONS: "--require ./register.cjs" } });
+      return [...new Set(stderr.split("\n").filter((url) => url.startsWith("file:")))];
+    };
+    const forOverview = (await loadedBy("--help")).filter((url) => !url.endsWith("register.cjs"));
+    expect(forOverview.map((url) => url.split("/").at(-1))).toEqual(["main.js", "overview.js"]);
+    const loaded = await loadedBy("store --help");
     const light =
-      /\/commander\/|register\.cjs$|\/dist\/(src\/model\/(errors|timestamp|copies)|cli\/(commands\/[\w-]+|main|own-package|catalog|program|command|command-error|parameters|shared-parameters|output\/text))\.js$/;
+      /\/commander\/|register\.cjs$|\/dist\/(src\/model\/(errors|timestamp|copies)|cli\/(commands\/[\w-]+|main|overview|own-package|catalog|program|command|command-error|parameters|shared-parameters|output\/text))\.js$/;
     expect(loaded.length).toBeGreaterThan(catalog.length);
     expect(loaded.filter((url) => !light.test(url))).toEqual([]);
+  });
+
+  test("the help that was written in advance is commander's, and gives way on a narrow terminal", async () => {
+    const { stdout } = await metaxyOk("--help");
+    expect((await metaxyOk("--debug --help")).stdout).toBe(stdout);
+    expect((await metaxyOk("--help", { columns: 70 })).stdout).not.toBe(stdout);
   });
 
   test("--version is the package's", async () => {
@@ -112,7 +123,7 @@ describe("the binary", () => {
   });
 });
 
-test("the reference in docs/cli.md is current", () => {
+test("cli/overview.ts and the reference in docs/cli.md are current", () => {
   const args = ["--import=tsx", "scripts/cli-reference.ts", "--check"];
   const { status, stderr } = spawnSync(process.execPath, args, { cwd: REPOSITORY, encoding: "utf8" });
   expect(status, stderr).toBe(0);

@@ -1,7 +1,8 @@
-// The process of one server: `node host.js <folder> <ClickHouse's arguments>`. It ends, and removes the folder, when its
-// standard input closes, which happens however its parent ends.
+// The process of one server: `node host.js <folder> <ClickHouse's arguments>`. It ends, and removes the folder, when the
+// pipe on its descriptor 3 closes, which happens however its parent ends.
 import { rmSync } from "node:fs";
 import { createRequire } from "node:module";
+import { Socket } from "node:net";
 import { dirname, join } from "node:path";
 import { DataType, load, open } from "ffi-rs";
 
@@ -18,7 +19,7 @@ function end() {
   }
 }
 
-process.stdin.on("close", end).resume();
+new Socket({ fd: 3 }).on("error", end).on("close", end).resume();
 try {
   const path = join(dirname(require.resolve(`@chdb/lib-${platform}/package.json`)), "libchdb.so");
   open({ library: "chdb", path });

@@ -1,10 +1,10 @@
 /** Real ClickHouse servers on loopback, from the package chdb. Their data is thrown away when they stop. */
-import { type ChildProcess, spawn } from "node:child_process";
+import { type ChildProcess, type StdioOptions, spawn } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { closeSync, existsSync, mkdtempSync, openSync, rmSync, writeFileSync } from "node:fs";
 import { type AddressInfo, createServer } from "node:net";
-import { tmpdir } from "node:os";
+import { devNull, tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
@@ -12,6 +12,9 @@ import { fileURLToPath } from "node:url";
 const HOST = "127.0.0.1";
 const CLUSTER = "local";
 const DATABASE = "metaxy";
+/** The pipe by whose end host.js knows to stop. */
+const LIFELINE = 3;
+const NEW_TERMINAL = "/dev/ptmx";
 const POLL_MS = 25;
 // Another process can take a port between our finding it free and the server's listening on it.
 const ATTEMPTS = 5;
@@ -70,12 +73,19 @@ function configOf(name: string, shard: number, all: readonly Ports[]): object {
   return { macros: { shard: shard + 1, replica: name }, remote_servers: { [CLUSTER]: { shard: shards } } };
 }
 
+/** Unless it is interactive, which takes a terminal, the server aborts whenever a peer resets a connection. */
+function openTerminal(): number {
+  return openSync(existsSync(NEW_TERMINAL) ? NEW_TERMINAL : devNull, "r+");
+}
+
 class Server implements LocalNode {
   readonly port: number;
   readonly stopped: Promise<void>;
   readonly #name = randomUUID();
   readonly #child: ChildProcess;
   #running = true;
+  /** From when it first answers until it is told to stop. */
+  #isWanted = false;
   #complaints = "";
 
   constructor(shard: number, own: Ports, all: readonly Ports[], more: object | undefined) {
@@ -89,17 +99,25 @@ class Server implements LocalNode {
       listen_host: HOST,
       http_port: own.http,
       tcp_port: own.tcp,
+      history_file: join(folder, "history"),
       query: SERVE,
     };
     const host = fileURLToPath(new URL("host.js", import.meta.url));
-    const args = [host, folder, ...Object.entries(flags).map(([name, value]) => `--${name}=${value}`)];
-    // Detached, so that Ctrl-C reaches it only as the end of its input, and it cleans up.
-    this.#child = spawn(process.execPath, args, { cwd: folder, detached: true, stdio: ["pipe", "ignore", "pipe"] });
+    const args = [host, folder, ...Object.entries(flags).map(([name, value]) => `--${name}=${value}`), "--interactive"];
+    const terminal = openTerminal();
+    // Detached, so that Ctrl-C reaches it only as the end of its lifeline, and it cleans up.
+    const stdio: StdioOptions = [terminal, "ignore", "pipe", "pipe"];
+    this.#child = spawn(process.execPath, args, { cwd: folder, detached: true, stdio });
+    closeSync(terminal);
     this.#child.stderr?.on("data", (text) => {
       this.#complaints = (this.#complaints + text).slice(-4000);
+      // After a failure of `SERVE` it would wait at its prompt.
+      if (/Received exception.*Code: .*\n/s.test(this.#complaints)) this.#child.stdio[LIFELINE]?.destroy();
     });
-    this.stopped = once(this.#child, "close").then(() => {
+    this.stopped = once(this.#child, "close").then(([code, signal]) => {
       this.#running = false;
+      if (this.#isWanted)
+        console.error(`ClickHouse on port ${this.port} ended with ${signal ?? code}. ${this.#complaints.trim()}`);
       rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
     });
   }
@@ -115,14 +133,16 @@ class Server implements LocalNode {
   async ready(): Promise<void> {
     while (this.#running) {
       const name = this.query("SELECT getMacro('replica')").catch(() => undefined);
-      if ((await Promise.race([name, this.stopped])) === this.#name) return;
+      this.#isWanted = (await Promise.race([name, this.stopped])) === this.#name;
+      if (this.#isWanted) return;
       await sleep(POLL_MS);
     }
     throw new Error(`ClickHouse did not start. ${this.#complaints.trim()}`);
   }
 
   stop(): Promise<void> {
-    this.#child.stdin?.destroy();
+    this.#isWanted = false;
+    this.#child.stdio[LIFELINE]?.destroy();
     return this.stopped;
   }
 }

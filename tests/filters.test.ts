@@ -1,6 +1,6 @@
 import { BaseFeature, type Frame, type MetadataStore, openStore, sql } from "metaxy-ts";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { defined, expectRefusal, valuesIn, versioned } from "./support/stores.js";
+import { defined, expectRefusal, storeWith, valuesIn, versioned } from "./support/stores.js";
 
 const at = (text: string) => new Date(`${text}Z`);
 const ROWS = [
@@ -92,6 +92,16 @@ test("100,000 IN values work, spelt out or carried", async () => {
   expect(await matching(`id IN (${many.join(", ")})`)).toEqual([2, 3, 4]);
   expect(await matching(sql`n NOT IN ${many}`)).toEqual([1]);
   expect(await matching({ s: [...many.map(String), "a\0b"] })).toEqual([3]);
+});
+
+test("Buffers that are not UTF-8 stay apart", async () => {
+  const { store, Item } = await storeWith(() => ({ Item: BaseFeature({ key: "item", idColumns: ["id"] }) }));
+  const ids = [0xfd, 0xfe, 0xff].map((byte) => Buffer.from([byte]));
+  await store.write(
+    Item,
+    ids.map((id) => versioned({ id })),
+  );
+  expect((await store.delete(Item, { filters: sql`id NOT IN ${ids.slice(1)}` })).rows).toBe(1);
 });
 
 test("long chains and deep nesting work up to the stated limit", async () => {

@@ -1,9 +1,18 @@
 /** Typed expressions over a plan's columns. They are data; a dialect spells them. */
+
 import { BOOLEAN, type Column, type DataType, INTEGER, NULL, sameType, TEXT, widen } from "../model/data-type.js";
 import { present } from "../model/errors.js";
+import { microsOf } from "../model/timestamp.js";
 
 /** A constant. A timestamp is its microseconds. */
 export type Value = string | number | bigint | boolean | Uint8Array;
+
+/** Differs for any two values of one type. `String` would not do: it drops the sign of -0, and decodes a Buffer. */
+export function valueIdentity(value: unknown): string {
+  if (value instanceof Uint8Array) return Buffer.from(value).toString("hex");
+  if (value instanceof Date) return String(microsOf(value));
+  return Object.is(value, -0) ? "-0" : String(value);
+}
 
 export const HASH_ALGORITHMS = ["xxhash32", "xxhash64", "md5", "sha256"] as const;
 /** The hash function of sample versions. */

@@ -1,7 +1,7 @@
 /** Turns a plan into SQL. Users' values travel as parameters and their names are quoted, without exception. */
 import { type DataType, TEXT, widen } from "../model/data-type.js";
 import { present } from "../model/errors.js";
-import type { Expr, Ordering, Value } from "../plan/expr.js";
+import { type Expr, type Ordering, type Value, valueIdentity } from "../plan/expr.js";
 import { asFirstPerKey, type FirstPerKey } from "../plan/last-per-key.js";
 import type { JoinKey, Named, Plan } from "../plan/plan.js";
 import { simplify } from "../plan/simplify.js";
@@ -113,7 +113,7 @@ class Compiler {
 
   #value(value: Value, type: DataType): string {
     if (typeof value === "boolean") return String(value);
-    const identity = `${type.kind}:${value}`;
+    const identity = `${type.kind}:${valueIdentity(value)}`;
     const placeholder = this.#placeholders.get(identity) ?? this.#parameter({ type, value });
     this.#placeholders.set(identity, placeholder);
     return placeholder;

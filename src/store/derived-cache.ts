@@ -1,9 +1,11 @@
 /** Keeps what was computed from stored rows. Any entry may vanish at any moment, and no answer may depend on one staying. */
+
 import { createHash } from "node:crypto";
 import { z } from "zod";
 import { type Executor, rowsOf } from "../engine/executor.js";
 import type { Relation } from "../engine/relation.js";
 import { type DataType, INTEGER } from "../model/data-type.js";
+import { valueIdentity } from "../plan/expr.js";
 import { duckdbDialect } from "../sql/duckdb-dialect.js";
 
 export const CACHE_KINDS = ["resolve", "aggregation", "query"] as const;
@@ -73,10 +75,13 @@ export async function memoryBytesOf(relation: Relation, executor: Executor): Pro
   return leastBytesOf(relation) + Number(total?.bytes);
 }
 
-function exactly(_: string, value: unknown): unknown {
+function exactly(this: Record<string, unknown>, name: string, value: unknown): unknown {
+  // `value` has been through its `toJSON`, which makes text of a Date and drops its microseconds.
+  if (this[name] instanceof Date && value !== null) return { micros: valueIdentity(this[name]) };
+  if (value instanceof Set || value instanceof Map) return { members: [...value] };
   if (typeof value === "bigint") return { bigint: String(value) };
   const isPlain = typeof value !== "number" || (Number.isFinite(value) && !Object.is(value, -0));
-  return isPlain ? value : { number: Object.is(value, -0) ? "-0" : String(value) };
+  return isPlain ? value : { number: valueIdentity(value) };
 }
 
 /** A cache key for plain data, such as expressions. Values that JSON would confuse stay apart. */

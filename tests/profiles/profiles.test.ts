@@ -1,4 +1,12 @@
-import { explain, FeatureSpec, LineageRelationship, materialize, type ProfileSettings, readFailures } from "metaxy-ts";
+import {
+  explain,
+  FeatureSpec,
+  LineageRelationship,
+  materialize,
+  type ProfileSettings,
+  readFailures,
+  sql,
+} from "metaxy-ts";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { duckdbPlace, duckdbStore } from "../support/duckdb.js";
 import { expectRefusal, inOrder, nativePlace, temporaryFolder, testStore, valuesIn } from "../support/stores.js";
@@ -82,6 +90,19 @@ test("profiles share no cached result, and see none of each other's queries", as
   }
   const owners = await valuesIn((await open({ graph })).sql("FROM system.query_cache"), "profile");
   expect(owners).toEqual(inOrder([null, "tested"]));
+});
+
+test("filters that differ only in the members of a Set share no cached result", async () => {
+  const open = nativePlace();
+  const { graph, admin } = await seededTenants(open, { paginated: false });
+  await admin.write("raw/doc", [doc("other", "third")]);
+  for (const tenant of ["rival", "third"]) {
+    const rowFilters = { "raw/doc": sql`tenant IN ${new Set([tenant])}` };
+    const store = await open({ graph, ...under({ rowFilters }) });
+    const tenants = store.aggregate("raw/doc", { groupBy: ["tenant"], metrics: { n: "count(*)" } });
+    expect(await valuesIn(tenants, "tenant")).toEqual([tenant]);
+    await store.close();
+  }
 });
 
 test("the system tables say nothing about a filtered feature's rows", async () => {

@@ -1,12 +1,13 @@
 /** IDs as callers give them, and as conditions on rows. */
+
 import { isPlainObject } from "../../model/arguments.js";
 import { type Column, type DataType, describeType } from "../../model/data-type.js";
 import { MetaxyError, present } from "../../model/errors.js";
 import type { UntypedRow } from "../../model/feature-types.js";
 import { show } from "../../model/text.js";
-import { dateFromMicros, microsOf, parseTimestamp } from "../../model/timestamp.js";
+import { dateFromMicros, parseTimestamp } from "../../model/timestamp.js";
 import { literalOf } from "../../plan/bind.js";
-import { and, type Expr, FALSE, or } from "../../plan/expr.js";
+import { and, type Expr, FALSE, or, valueIdentity } from "../../plan/expr.js";
 import { bindFilters, parseFilters } from "../../plan/filter.js";
 import { hasColumn, type Plan } from "../../plan/plan.js";
 import type { SampleId } from "./explanation.js";
@@ -65,9 +66,7 @@ export function pick(row: UntypedRow, names: readonly string[], nameOf = (name: 
 
 /** Equal only for equal values. */
 export function identityOf(id: SampleId): string {
-  const exact = (value: unknown): string | null =>
-    value === null ? null : String(value instanceof Date ? microsOf(value) : value);
-  return JSON.stringify(Object.values(id).map(exact));
+  return JSON.stringify(Object.values(id).map((value) => (value === null ? null : valueIdentity(value))));
 }
 
 /** Holds for the rows that agree with one of the IDs, all of which name the same columns. */

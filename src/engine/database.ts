@@ -1,9 +1,11 @@
 /** An embedded DuckDB instance. Each statement gets a connection of its own, and no DuckDB error gets out unwrapped. */
+
 import { availableParallelism } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import type * as Bindings from "@duckdb/node-bindings";
 import type { DataType } from "../model/data-type.js";
 import { MetaxyError, messageOf, throwIfAborted } from "../model/errors.js";
+import { onAbort } from "../model/on-abort.js";
 import type { Value } from "../plan/expr.js";
 import type { Statement } from "../sql/compile.js";
 import type { Parameter } from "../sql/dialect.js";
@@ -132,7 +134,7 @@ export class Database {
     const interrupt = (): void => {
       interrupter = setInterval(() => api.interrupt(connection), POLL_MS).unref();
     };
-    signal?.addEventListener("abort", interrupt);
+    const stopListening = onAbort(signal, interrupt);
     let statement: Bindings.PreparedStatement | undefined;
     let finished = false;
     try {
@@ -145,7 +147,7 @@ export class Database {
       throwIfAborted(signal);
       throw explained(error);
     } finally {
-      signal?.removeEventListener("abort", interrupt);
+      stopListening();
       clearInterval(interrupter);
       // Ends what still runs off the main thread, which must stay free for the xxHash callback.
       if (!finished) await api.query(connection, "SELECT 1").catch(() => undefined);

@@ -77,8 +77,11 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+export const abortError = (signal: AbortSignal | undefined): MetaxyError =>
+  new MetaxyError("ABORTED", "The call was aborted.", { cause: signal?.reason });
+
 export function throwIfAborted(signal: AbortSignal | undefined): void {
-  if (signal?.aborted) throw new MetaxyError("ABORTED", "The call was aborted.", { cause: signal.reason });
+  if (signal?.aborted) throw abortError(signal);
 }
 
 /** For a value that the code's own logic guarantees, such as an index in range. */

@@ -1,5 +1,6 @@
 /** One resource: requests queue by workload, and start when its tree of nodes lets them. */
-import { MetaxyError, present } from "../../model/errors.js";
+import { abortError, present, throwIfAborted } from "../../model/errors.js";
+import { onAbort } from "../../model/on-abort.js";
 import { compileTree, type NodeTree, nodeKey } from "./compile-tree.js";
 import { BandwidthLimit, Fair, Fifo, InflightLimit, type Request } from "./nodes.js";
 import { type ResourceName, ROOT, type WorkloadTree } from "./workload-tree.js";
@@ -93,22 +94,22 @@ export class Resource {
   acquire(claim: Claim, cost: number): Promise<Release> {
     const { signal } = claim;
     return new Promise((resolve, reject) => {
-      const abort = (): void => {
+      throwIfAborted(signal);
+      const stopListening = onAbort(signal, () => {
+        stopListening();
         this.#waiting.delete(ticket);
         this.#queueOf(ticket).queue.delete(ticket);
-        reject(new MetaxyError("ABORTED", "The call was aborted.", { cause: signal?.reason }));
+        reject(abortError(signal));
         this.#dispatch();
-      };
+      });
       const ticket: Ticket = {
         claim,
         cost,
         start: () => {
-          signal?.removeEventListener("abort", abort);
+          stopListening();
           resolve((realCost) => this.#finish(ticket, realCost));
         },
       };
-      if (signal?.aborted) return abort();
-      signal?.addEventListener("abort", abort, { once: true });
       this.#waiting.add(ticket);
       this.#queueOf(ticket).queue.add(ticket);
       this.#dispatch();

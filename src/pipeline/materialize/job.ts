@@ -1,4 +1,5 @@
 /** One call of `materialize`: what is fixed about it, and the means to stop it. */
+import { setMaxListeners } from "node:events";
 import { type Executor, embeddedExecutor } from "../../engine/executor.js";
 import type { Relation } from "../../engine/relation.js";
 import { loadRows } from "../../frame/load-rows.js";
@@ -56,6 +57,8 @@ export class Job {
     const materializationId = settings.materializationId ?? store.context.settings.materializationId;
     this.context = { store: this.store, signal: this.signal, materializationId };
     this.engine = embeddedExecutor(this.signal);
+    // Every call of `compute` and every paused batch may listen to it, which is no leak.
+    setMaxListeners(0, this.signal);
   }
 
   get signal(): AbortSignal {

@@ -1,8 +1,10 @@
 /** The loop around `resolveUpdate`. Each commit is whole in itself, so after a kill the next run does only what is left. */
+
 import { check } from "../../model/arguments.js";
-import { MetaxyError } from "../../model/errors.js";
+import { abortError, MetaxyError } from "../../model/errors.js";
 import type { Sample } from "../../model/feature-types.js";
 import type { FeatureRef } from "../../model/keys.js";
+import { onAbort } from "../../model/on-abort.js";
 import { show } from "../../model/text.js";
 import type { Increment } from "../../store/increment.js";
 import type { MetadataStore } from "../../store/metadata-store.js";
@@ -119,10 +121,10 @@ export async function materialize(
   else context.requireWritable();
   const job = new Job(store, feature, settings);
   const { signal } = settings;
-  const abort = (): void => job.stop(new MetaxyError("ABORTED", "The call was aborted.", { cause: signal?.reason }));
+  const abort = (): void => job.stop(abortError(signal));
   if (signal?.aborted) abort();
   const running = carryOut(job, computeOf(job, compute));
-  signal?.addEventListener("abort", abort);
+  const stopListening = onAbort(signal, abort);
   const withdrawRequest = context.lifetime.beforeClose(async () => {
     job.stop(new MetaxyError("CLOSED", `${job.action}: its store was closed meanwhile. Await the run before closing.`));
     await running.catch(() => undefined);
@@ -133,7 +135,7 @@ export async function materialize(
     // Whatever a stop interrupted has an error of its own, which says less than the reason for the stop.
     throw job.signal.aborted && isInterruption(error) ? job.signal.reason : error;
   } finally {
-    signal?.removeEventListener("abort", abort);
+    stopListening();
     withdrawRequest();
     job.release();
   }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { BaseFeature, FeatureGraph, FeatureSpec, openStore } from "metaxy-ts";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { expectRefusal, storeWith, temporaryFolder, testStore, valuesIn, versioned } from "./support/stores.js";
 
 const item = () => ({ Item: BaseFeature({ key: "item", idColumns: ["id"] }) });
@@ -47,6 +47,15 @@ describe("read", () => {
     expect(await read(EVERYTHING)).toEqual(["a0", "a1", "a2", "b1", "b1 deleted", "z0"]);
   });
 
+  test("of many parts may have a signal without a warning", async () => {
+    const warn = vi.spyOn(process, "emitWarning");
+    onTestFinished(() => warn.mockRestore());
+    const { store, Item } = await storeWith(item, { backgroundMerges: false });
+    for (const id of "abcdefghijklmnop") await store.write(Item, rows(`${id}1`));
+    expect(await store.read(Item).count({ signal: new AbortController().signal })).toBe(16);
+    expect(warn).not.toHaveBeenCalled();
+  });
+
   test("gives columns without the ID, or without those filtered on", async () => {
     const { store } = await withHistory();
     expect(await store.read("item", { columns: ["n"], filters: { id: "a" } }).toArray()).toEqual([{ n: 2 }]);
@@ -89,6 +98,22 @@ describe("delete", () => {
     const { store, read, old } = await withHistory();
     expect((await store.delete("item", { filters: { id: "a" }, withFeatureHistory: true })).rows).toBe(2);
     expect([await read(), await read({ featureVersion: old })]).toEqual([["b1"], ["z0"]]);
+  });
+
+  test("tells an old version's samples apart by the IDs that they were written with", async () => {
+    const [before, after] = [["id", "n"], ["id"]].map((idColumns, at) =>
+      new FeatureGraph().add(new FeatureSpec({ key: "item", idColumns, fields: [{ codeVersion: `${at}` }] })),
+    );
+    const store = await testStore();
+    await before.use(() => store.write("item", rows("a1", "a2", "b1", "b2")));
+    await after.use(async () => {
+      await store.write("item", rows("a3", "b3"));
+      expect((await store.delete("item", { filters: { id: "a" }, withFeatureHistory: true })).rows).toBe(3);
+      await store.vacuum({ olderThanMs: 0 });
+      expect(await names(store.read("item"))).toEqual(["b3"]);
+      expect(await names(store.read("item", { featureVersion: before.featureVersion("item") }))).toEqual(["b1", "b2"]);
+    });
+    expect(await before.use(() => names(store.read("item")))).toEqual(["b1", "b2"]);
   });
 
   test("removes rows for good if it is hard, and their past is then refused", async () => {

@@ -60,7 +60,7 @@ function integers(source: Source): unknown[] {
     throw new MetaxyError(
       "PRECISION_LOSS",
       `The column ${show(source.column)} holds ${new BigInt64Array(data)[row]}, which a number cannot hold exactly. ` +
-        "Declare it as z.bigint().",
+        "In a feature, declare it as z.bigint(). In a query, cast it to VARCHAR, or to UBIGINT if it is never negative.",
     );
   });
 }

@@ -1,5 +1,5 @@
 /** Describes parts to the layers above, which cache by part but know nothing of files or key ranges. */
-import { findColumn } from "../model/data-type.js";
+import { findColumn, sameNames } from "../model/data-type.js";
 import type { PartInfo } from "../store/backend.js";
 import type { Table } from "./format.js";
 import { overlap, rangesOf } from "./key-range.js";
@@ -8,8 +8,7 @@ import { columnsOf, keysOf, partitionsOf } from "./state.js";
 /** Undefined if a part was written with other ID columns, since its rows then replace each other by other rules. */
 export function partInfos(table: Table, version: string, keys: readonly string[]): PartInfo[] | undefined {
   const parts = partitionsOf(table).get(version) ?? [];
-  const uniform = parts.map(keysOf).every((own) => own.length === keys.length && own.every((it) => keys.includes(it)));
-  if (!uniform) return undefined;
+  if (!parts.every((part) => sameNames(keysOf(part), keys))) return undefined;
   const spans = parts.map((part) => ({
     name: part.name,
     identity: [part.name, part.sha256, part.first_commit, part.last_commit].join(" "),

@@ -1,13 +1,15 @@
 /** Turns rows into part files. A file is synced and in place before any commit names it. */
+
 import { randomUUID } from "node:crypto";
 import { dirname, join } from "node:path";
 import { database } from "../engine/database.js";
 import { copyStatement, type Executor, embeddedExecutor, rowsOf } from "../engine/executor.js";
-import { type Column, type DataType, INTEGER } from "../model/data-type.js";
+import { type Column, type DataType, INTEGER, sameNames } from "../model/data-type.js";
 import { MetaxyError, present } from "../model/errors.js";
 import { COMMIT, FEATURE_VERSION, HELPER_PREFIX, POSITION } from "../model/system-columns.js";
 import { show } from "../model/text.js";
 import {
+  and,
   anyTrue,
   call,
   choose,
@@ -19,6 +21,7 @@ import {
   isNull,
   least,
   literal,
+  not,
   text,
 } from "../plan/expr.js";
 import { aggregate, column, conform, extend, filter, type Named, type Plan, sort, sortEarly } from "../plan/plan.js";
@@ -110,7 +113,14 @@ export class PartWriter {
   ) {}
 
   /** One part per feature version among the rows, added to `staged` as soon as it exists. */
-  async writeFresh({ table, keys, rows }: Append, staged: Staged[]): Promise<void> {
+  async writeFresh({ table, keys, keysByVersion = new Map(), rows }: Append, staged: Staged[]): Promise<void> {
+    const isAt = (version: string): Expr => compare("=", column(rows, FEATURE_VERSION), text(version));
+    const others = [...keysByVersion].filter(([, own]) => !sameNames(own, keys));
+    for (const [version, own] of others) await this.#writeVersions(table, own, filter(rows, isAt(version)), staged);
+    await this.#writeVersions(table, keys, filter(rows, and(others.map(([version]) => not(isAt(version))))), staged);
+  }
+
+  async #writeVersions(table: string, keys: readonly string[], rows: Plan, staged: Staged[]): Promise<void> {
     const distinctKeys = call("count_distinct", INTEGER, ...keys.map((name) => column(rows, name)));
     const versions = await contentsOf(
       embeddedExecutor(this.io.caller.signal),

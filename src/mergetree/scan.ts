@@ -5,7 +5,7 @@
  * is hidden by the later part's keys alone, whatever that part's other columns say: that is why any filter may be
  * applied first without bringing back a superseded row.
  */
-import { type DataType, findColumn } from "../model/data-type.js";
+import { type DataType, findColumn, sameNames } from "../model/data-type.js";
 import { COMMIT, POSITION } from "../model/system-columns.js";
 import { and, columnsIn, conjunctsOf, type Expr } from "../plan/expr.js";
 import { lastPerKey } from "../plan/last-per-key.js";
@@ -22,9 +22,6 @@ const FEW_PARTS = 3;
 interface Candidate extends PartFile {
   readonly ranges: Ranges;
 }
-
-const sameNames = (left: readonly string[], right: readonly string[]): boolean =>
-  left.length === right.length && left.every((name) => right.includes(name));
 
 /** A large part stands alone; neighbouring small ones go together if there are many. */
 function groupsOf(files: readonly Candidate[]): Candidate[][] {

@@ -133,3 +133,7 @@ function widenStruct(left: readonly StructField[], right: readonly StructField[]
   }
   return { kind: "struct", fields: [...fields.values()] };
 }
+
+/** In any order. */
+export const sameNames = (left: readonly string[], right: readonly string[]): boolean =>
+  left.length === right.length && left.every((name) => right.includes(name));

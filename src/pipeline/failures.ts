@@ -3,10 +3,12 @@
  *
  * A record says that one input failed at one provenance. It stands until the input changes or goes, or is computed after all.
  */
+
 import { embeddedExecutor } from "../engine/executor.js";
 import type { Relation } from "../engine/relation.js";
 import { Frame } from "../frame/frame.js";
 import { check, options, unchecked } from "../model/arguments.js";
+import { namesOf } from "../model/data-type.js";
 import type { FeatureDefinition } from "../model/definition.js";
 import type { UntypedRow } from "../model/feature-types.js";
 import type { FeatureGraph } from "../model/graph.js";
@@ -23,7 +25,6 @@ import { joinOn } from "../plan/expected.js";
 import { compare } from "../plan/expr.js";
 import { bindFilters, type Filters, parseFilters } from "../plan/filter.js";
 import { column, filter, hasColumn, match, type Plan, rename, select } from "../plan/plan.js";
-import type { Snapshot } from "../store/backend.js";
 import { FeatureTable } from "../store/feature-table.js";
 import type { MetadataStore } from "../store/metadata-store.js";
 import { Operation } from "../store/operation.js";
@@ -53,43 +54,44 @@ export interface ReadFailuresOptions {
 }
 
 const failuresForm = options({ filters: unchecked() });
+const SHOWN_COLUMNS = [...namesOf(FAILURE_COLUMNS), PROVENANCE, PROVENANCE_BY_FIELD, UPDATED_AT, MATERIALIZATION_ID];
 const WRITTEN_AT = `${HELPER_PREFIX}written_at`;
 
-/** Every record at the current feature version, also those that no longer stand. */
-export function failureTable(snapshot: Snapshot, graph: FeatureGraph, { spec }: FeatureDefinition): FeatureTable {
-  return new FeatureTable(snapshot, sideShapes(graph, spec).failed, graph.featureVersion(spec));
-}
-
-/** The records for which a row was written later, by something other than `materialize`. */
+/** The records for which a row or a done marker was written later, by something other than `materialize`. */
 function madeGood(records: Plan, table: FeatureTable, keys: readonly string[]): Plan {
   const names = [...keys, PROVENANCE];
-  const rows = select(table.rows({ among: { keys: records, names: keys } }), [...names, UPDATED_AT]);
-  const written = rename(rows, (name) => (name === UPDATED_AT ? WRITTEN_AT : name));
+  const latest = table.rows({ among: { keys: records, names: keys }, includeDeleted: true });
+  const written = rename(select(latest, [...names, UPDATED_AT]), (name) => (name === UPDATED_AT ? WRITTEN_AT : name));
   const both = joinOn("inner", records, written, names);
   return filter(both, compare(">=", column(both, WRITTEN_AT), column(both, UPDATED_AT)));
 }
 
+/** The records of inputs that have not been computed since: their keys, provenance, time and `further` columns. */
+export async function unmendedFailures(
+  operation: Operation,
+  graph: FeatureGraph,
+  definition: FeatureDefinition,
+  further: readonly string[] = [],
+): Promise<Relation> {
+  const version = graph.featureVersion(definition);
+  const { failed, done } = sideShapes(graph, definition.spec);
+  const { keys } = failed;
+  const records = new FeatureTable(operation.snapshot, failed, version).rows();
+  const recorded = await operation.materialize(select(records, [...keys, ...further, PROVENANCE, UPDATED_AT]));
+  if (recorded.rows === 0) return recorded;
+  const unmended = [operation.table(definition, version), new FeatureTable(operation.snapshot, done, version)]
+    .filter((table) => table.hasRows && keys.every((name) => hasColumn(table, name)))
+    .reduce((left, table) => match("anti", left, madeGood(recorded.plan, table, keys), keys), recorded.plan);
+  return unmended === recorded.plan ? recorded : operation.materialize(unmended);
+}
+
 /** The records that still stand, as `FailureRow`s. The operation holds them. */
 export async function standingFailures(operation: Operation, definition: FeatureDefinition): Promise<Relation> {
-  const graph = operation.store.graph();
-  const failures = failureTable(operation.snapshot, graph, definition);
-  const { keys } = failures.shape;
-  const shown = [...keys, ...FAILURE_COLUMNS.map(({ name }) => name)];
-  const recorded = await operation.materialize(
-    select(failures.rows(), [...shown, PROVENANCE, PROVENANCE_BY_FIELD, UPDATED_AT, MATERIALIZATION_ID]),
-  );
-  if (recorded.rows === 0) return recorded;
-
-  let standing = recorded.plan;
-  const table = operation.table(definition, failures.version);
-  if (table.hasRows && keys.every((name) => hasColumn(table, name)))
-    standing = match("anti", standing, madeGood(recorded.plan, table, keys), keys);
-  if (!definition.spec.isRoot) {
-    const question = questionOf(operation.store, definition, {});
-    const expected = await expectedAmong(await ResolveInputs.locate(operation, question), question, recorded.plan);
-    standing = match("semi", standing, expected, [...keys, PROVENANCE]);
-  }
-  return operation.materialize(standing);
+  const recorded = await unmendedFailures(operation, operation.store.graph(), definition, SHOWN_COLUMNS);
+  if (recorded.rows === 0 || definition.spec.isRoot) return recorded;
+  const question = questionOf(operation.store, definition, {});
+  const expected = await expectedAmong(await ResolveInputs.locate(operation, question), question, recorded.plan);
+  return operation.materialize(match("semi", recorded.plan, expected, [...question.grain.compared, PROVENANCE]));
 }
 
 /** The inputs of a feature that failed and that `materialize` now skips, as of when the frame is consumed. */

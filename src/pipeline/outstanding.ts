@@ -1,11 +1,10 @@
 /** An increment's rows as plans, which the embedded engine can join with others for as long as it is open. */
 import type { Frame } from "../frame/frame.js";
 import type { Column } from "../model/data-type.js";
-import { hasCode } from "../model/errors.js";
 import type { UntypedRow } from "../model/feature-types.js";
 import { show } from "../model/text.js";
 import type { State } from "../plan/compare.js";
-import { bindFilters, type Filter, parseFilters } from "../plan/filter.js";
+import { bindIfPossible, type Filter, parseFilters } from "../plan/filter.js";
 import type { Plan } from "../plan/plan.js";
 import type { Increment } from "../store/increment.js";
 
@@ -26,13 +25,7 @@ export const listOf = (filters: unknown): Filter[] => (filters === undefined ? [
 
 /** Whether the filters name no other columns than these. */
 export function fits(filters: unknown, columns: readonly Column[]): boolean {
-  try {
-    bindFilters(parseFilters(filters), columns, "");
-    return true;
-  } catch (error) {
-    if (hasCode(error, "UNKNOWN_COLUMN")) return false;
-    throw error;
-  }
+  return bindIfPossible(parseFilters(filters), columns) !== undefined;
 }
 
 /** A sample's key on one line, as in `video_id="cats", frame=3`. */

@@ -1,7 +1,7 @@
 /** The three ways in which users write a filter. */
 import { isPlainObject } from "../model/arguments.js";
 import type { Column } from "../model/data-type.js";
-import { MetaxyError } from "../model/errors.js";
+import { hasCode, MetaxyError } from "../model/errors.js";
 import type { UntypedRow } from "../model/feature-types.js";
 import { show } from "../model/text.js";
 import { Binder, type Parsed } from "./bind.js";
@@ -77,6 +77,16 @@ export function parseFilter(filter: unknown): Parsed {
 export function parseFilters(filters: unknown): Parsed[] {
   if (filters === undefined) return [];
   return Array.isArray(filters) ? Array.from(filters, parseFilter) : [parseFilter(filters)];
+}
+
+/** Like `bindFilters`, but undefined if a filter names a column that is not among these. */
+export function bindIfPossible(filters: readonly Parsed[], columns: readonly Column[]): Expr | undefined {
+  try {
+    return bindFilters(filters, columns, "");
+  } catch (error) {
+    if (hasCode(error, "UNKNOWN_COLUMN")) return undefined;
+    throw error;
+  }
 }
 
 /** The condition that all the filters hold. `owner` names what has the columns, for messages. */

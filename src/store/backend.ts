@@ -27,7 +27,7 @@ export interface VersionInfo {
   /** At most this many rows are stored. */
   readonly rows: number;
   readonly lastCommit: number;
-  /** The ID columns of the latest write. None if the store does not know them. */
+  /** The ID columns of its latest write, or else all that the table has ever had. None if the store knows neither. */
   readonly keys: readonly string[];
 }
 
@@ -81,6 +81,8 @@ export type TableChange = "none" | "appended" | "rewritten";
 export interface Append {
   readonly table: string;
   readonly keys: readonly string[];
+  /** The ID columns of feature versions that may have others than `keys`, for a backend that keeps them by version. */
+  readonly keysByVersion?: ReadonlyMap<string, readonly string[]> | undefined;
   /** Has the feature version, and a `POSITION` that differs in every row. */
   readonly rows: Plan;
   /** For a copy. Otherwise a backend that orders rows by their timestamps gives them new ones. */

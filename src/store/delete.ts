@@ -1,20 +1,19 @@
 import { z } from "zod";
 import { type CallOptions, callOptionsIn, callShape } from "../frame/call-options.js";
 import { check, options } from "../model/arguments.js";
-import { hasCode, MetaxyError } from "../model/errors.js";
+import { MetaxyError } from "../model/errors.js";
 import type { UntypedRow } from "../model/feature-types.js";
 import { type FeatureRef, keyOf, SYSTEM_TABLE_PREFIX, tableName } from "../model/keys.js";
 import { COMMIT, DELETED_AT, POSITION } from "../model/system-columns.js";
 import { show } from "../model/text.js";
-import type { Parsed } from "../plan/bind.js";
-import { and, notNull } from "../plan/expr.js";
+import { and, type Expr, notNull } from "../plan/expr.js";
 import { type Filters, parseFilters } from "../plan/filter.js";
 import { column, match, select, union } from "../plan/plan.js";
 import type { Change, Erasure } from "./backend.js";
 import type { StoreContext } from "./context.js";
-import { FeatureTable, type Selection } from "./feature-table.js";
+import { FeatureTable, keysByVersion, type Partition, type Selection } from "./feature-table.js";
 import { Operation } from "./operation.js";
-import { sideShapes, sideTableNames } from "./side-tables.js";
+import { sideCondition, sideShapes, sideTableNames } from "./side-tables.js";
 import { asTombstones, untouched } from "./tombstones.js";
 import { nowMicros } from "./write.js";
 
@@ -46,58 +45,51 @@ const deleteForm = options({
 });
 
 /** The part of a delete that concerns one table. */
-interface Removal {
-  readonly change: Change;
+interface Removal extends Pick<Change, "appends" | "erasures"> {
   readonly rows: number;
   /** Rows that make the removal outdated if another writer adds them. */
-  readonly conflicting: Selection;
+  readonly conflicting: readonly Selection[];
 }
 
 async function softRemoval(
   operation: Operation,
   table: FeatureTable,
-  filters: readonly Parsed[],
+  partitions: readonly Partition[],
+  condition: Expr,
   anyRow: boolean,
 ): Promise<Removal> {
   const { name, keys } = table.shape;
-  const condition = table.bind(filters);
-  const matching = table.storedVersions.map((version) => {
-    const at = table.at(version);
-    return anyRow ? match("semi", at.rows(), at.rows({ condition, history: true }), keys) : at.rows({ condition });
-  });
+  const matching = partitions.map((it) =>
+    anyRow ? match("semi", it.rows(), it.rows({ condition, history: true }), it.shape.keys) : it.rows({ condition }),
+  );
   const doomed = await operation.materialize(union(matching));
-  const appends = doomed.rows > 0 ? [{ table: name, keys, rows: asTombstones(doomed.positioned, nowMicros()) }] : [];
-  return { change: { appends }, rows: doomed.rows, conflicting: { among: { keys: doomed.plan, names: keys } } };
-}
-
-async function hardRemoval(operation: Operation, table: FeatureTable, filters: readonly Parsed[]): Promise<Removal> {
-  const condition = table.bind(filters);
-  const { name, keys } = table.shape;
-  const erasures: Erasure[] = [];
-  let rows = 0;
-  for (const version of table.storedVersions) {
-    const matching = table.at(version).scan({ condition, history: true, includeDeleted: true });
-    const doomed = await operation.materialize(select(matching, [...keys, COMMIT, POSITION]));
-    if (doomed.rows > 0) erasures.push({ table: name, version, keys, rows: doomed.plan, condition });
-    rows += doomed.rows;
-  }
-  // A tombstone written meanwhile may be a copy of a row that is being removed.
+  const rows = asTombstones(doomed.positioned, nowMicros());
   return {
-    change: { erasures },
-    rows,
-    conflicting: { condition: and([condition, notNull(column(table, DELETED_AT))]) },
+    appends: doomed.rows > 0 ? [{ table: name, keys, keysByVersion: keysByVersion(partitions), rows }] : [],
+    rows: doomed.rows,
+    conflicting: [...new Set(partitions.map(({ shape }) => shape.keys))].map((names) => ({
+      among: { keys: doomed.plan, names },
+    })),
   };
 }
 
-/** Whether the filters can be said of a side table, which has only some of the feature's columns. */
-function concerns(filters: readonly Parsed[], side: FeatureTable): boolean {
-  try {
-    side.bind(filters);
-    return side.hasRows;
-  } catch (error) {
-    if (hasCode(error, "UNKNOWN_COLUMN", "INVALID_FILTER")) return false;
-    throw error;
+async function hardRemoval(
+  operation: Operation,
+  table: FeatureTable,
+  partitions: readonly Partition[],
+  condition: Expr,
+): Promise<Removal> {
+  const erasures: Erasure[] = [];
+  let rows = 0;
+  for (const partition of partitions) {
+    const { name, keys } = partition.shape;
+    const matching = partition.scan({ condition, history: true, includeDeleted: true });
+    const doomed = await operation.materialize(select(matching, [...keys, COMMIT, POSITION]));
+    if (doomed.rows > 0) erasures.push({ table: name, version: partition.version, keys, rows: doomed.plan, condition });
+    rows += doomed.rows;
   }
+  // A tombstone written meanwhile may be a copy of a row that is being removed.
+  return { erasures, rows, conflicting: [{ condition: and([condition, notNull(column(table, DELETED_AT))]) }] };
 }
 
 export async function deleteRows(store: StoreContext, feature: FeatureRef, given: unknown): Promise<DeleteResult> {
@@ -107,7 +99,8 @@ export async function deleteRows(store: StoreContext, feature: FeatureRef, given
   const graph = store.graph();
   const definition = graph.get(feature);
   const { spec } = definition;
-  const version = settings.withFeatureHistory ? undefined : graph.featureVersion(feature);
+  const current = graph.featureVersion(feature);
+  const version = settings.withFeatureHistory ? undefined : current;
   const request = {
     ...callOptionsIn(settings),
     operation: settings.soft ? "soft_delete" : "hard_delete",
@@ -123,24 +116,27 @@ export async function deleteRows(store: StoreContext, feature: FeatureRef, given
       const problem = `Cannot delete from ${show(spec.key)}: its rows are in a fallback, ${holder.display}.`;
       throw new MetaxyError("ROWS_IN_FALLBACK", `${problem} Open that store and delete them there.`);
     }
-    table.bind(filters);
+    const own = table.bind(filters);
     const { done, failed, retired } = sideShapes(graph, spec);
-    const sides = [done, failed, ...(settings.soft ? [] : [retired])]
-      .map((shape) => new FeatureTable(snapshot, shape, version))
-      .filter((side) => concerns(filters, side));
+    const sides = [done, failed, ...(settings.soft ? [] : [retired])].map(
+      (shape) => new FeatureTable(snapshot, shape, version),
+    );
     const removals = new Map<FeatureTable, Removal>();
-    for (const from of [...(table.hasRows ? [table] : []), ...sides]) {
+    for (const from of [table, ...sides].filter(({ hasRows }) => hasRows)) {
+      const condition = from === table ? own : sideCondition(from, filters);
+      if (!condition) continue;
+      const partitions = from.partitions(current);
       const removal = settings.soft
-        ? softRemoval(operation, from, filters, settings.withSampleHistory)
-        : hardRemoval(operation, from, filters);
+        ? softRemoval(operation, from, partitions, condition, settings.withSampleHistory)
+        : hardRemoval(operation, from, partitions, condition);
       removals.set(from, await removal);
     }
     const all = [...removals.values()];
     const committed = await snapshot.apply({
-      appends: all.flatMap(({ change }) => change.appends ?? []),
-      erasures: all.flatMap(({ change }) => change.erasures ?? []),
+      appends: all.flatMap(({ appends = [] }) => appends),
+      erasures: all.flatMap(({ erasures = [] }) => erasures),
       async stillHolds(now) {
-        for (const [from, { conflicting }] of removals) if (!(await untouched(from, now, [conflicting]))) return false;
+        for (const [from, { conflicting }] of removals) if (!(await untouched(from, now, conflicting))) return false;
         return true;
       },
     });

@@ -1,5 +1,5 @@
 /** A feature's rows at one feature version, or at all, in one snapshot. */
-import { type Column, findColumn, NULL, widen } from "../model/data-type.js";
+import { type Column, findColumn, NULL, sameNames, widen } from "../model/data-type.js";
 import type { FeatureDefinition } from "../model/definition.js";
 import { SYSTEM_TABLE_PREFIX } from "../model/keys.js";
 import type { FeatureSpec } from "../model/spec.js";
@@ -55,6 +55,12 @@ function readableColumns(stored: readonly Column[], assumed: readonly Column[]):
   return [...all.filter(({ name }) => !isSystemColumn(name)), ...all.filter(({ name }) => isSystemColumn(name))];
 }
 
+export type Partition = FeatureTable & { readonly version: string };
+
+/** For an append of rows that were read from the partitions. */
+export const keysByVersion = (partitions: readonly Partition[]): Map<string, readonly string[]> =>
+  new Map(partitions.map(({ version, shape }) => [version, shape.keys]));
+
 export class FeatureTable {
   readonly info: TableInfo | undefined;
   readonly columns: readonly Column[];
@@ -65,7 +71,10 @@ export class FeatureTable {
     readonly version: string | undefined,
   ) {
     this.info = snapshot.table(shape.name);
-    this.columns = readableColumns(this.info?.columns ?? [], shape.columns);
+    const unknownIds = shape.keys
+      .filter((key) => !findColumn(shape.columns, key))
+      .map((name) => ({ name, type: NULL }));
+    this.columns = readableColumns(this.info?.columns ?? [], [...unknownIds, ...shape.columns]);
   }
 
   /** Tombstones count. */
@@ -79,6 +88,19 @@ export class FeatureTable {
 
   at(version: string): FeatureTable {
     return new FeatureTable(this.snapshot, this.shape, version);
+  }
+
+  /**
+   * The table at each of its stored versions. The definition's ID columns hold for the `current` one. Any other has its
+   * samples told apart by those that it was written with, if they are known.
+   */
+  partitions(current?: string): Partition[] {
+    const { snapshot, shape } = this;
+    return this.storedVersions.map((version) => {
+      const keys = version === current ? [] : (this.info?.versions.get(version)?.keys ?? []);
+      const differ = keys.length > 0 && !sameNames(keys, shape.keys);
+      return new FeatureTable(snapshot, differ ? { ...shape, keys } : shape, version) as Partition;
+    });
   }
 
   in(snapshot: Snapshot): FeatureTable {

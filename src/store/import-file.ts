@@ -1,4 +1,5 @@
 /** Brings a feature in line with a file: only what differs is written, in one commit with what is retired. */
+
 import { z } from "zod";
 import { countOf, embeddedExecutor } from "../engine/executor.js";
 import type { Relation } from "../engine/relation.js";
@@ -26,6 +27,7 @@ import { cast, field, isNull, literal } from "../plan/expr.js";
 import { lastPerKey } from "../plan/last-per-key.js";
 import { column, empty, extend, filter, hasColumn, match, type Named, type Plan, select, union } from "../plan/plan.js";
 import { structKeysOf } from "../plan/recipe.js";
+import { commitRows } from "./commit-rows.js";
 import type { StoreContext } from "./context.js";
 import { heldFrames } from "./increment.js";
 import { Operation } from "./operation.js";
@@ -147,7 +149,7 @@ async function attempt(operation: Operation, job: Import): Promise<ImportResult 
 
   const tombstones = behind(asTombstones(retired.positioned, stamp.micros), relation.rows);
   const rows = retired.rows > 0 ? union([changed.plan, tombstones]) : changed.plan;
-  const committed = await operation.snapshot.apply({
+  const committed = await commitRows(operation, {
     appends: [{ table: spec.tableName, keys: ids, rows }],
     stillHolds: (now) => untouched(table, now, [{ among }, { among: { keys: retired.plan, names: ids } }]),
   });

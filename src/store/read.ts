@@ -62,8 +62,10 @@ export function read(store: StoreContext, feature: FeatureRef, given: unknown): 
       tables: [],
     });
     try {
-      const { table } = await operation.locate(definition, version, settings.allowFallback);
-      if (!table.info) throw operation.notFound(definition.key);
+      const { table: found } = await operation.locate(definition, version, settings.allowFallback);
+      if (!found.info) throw operation.notFound(definition.key);
+      const [written] = settings.featureVersion === undefined ? [] : found.partitions(graph.featureVersion(feature));
+      const table = written ?? found;
       const plan = table.rows({
         condition: table.bind(filters),
         history: settings.withSampleHistory,

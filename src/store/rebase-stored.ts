@@ -1,4 +1,5 @@
 /** Rebases all that is stored at one feature version, in one commit. */
+
 import { z } from "zod";
 import { embeddedExecutor } from "../engine/executor.js";
 import type { Relation } from "../engine/relation.js";
@@ -12,11 +13,13 @@ import { show, suggest } from "../model/text.js";
 import { type Expr, FALSE, TRUE } from "../plan/expr.js";
 import { lastPerKey } from "../plan/last-per-key.js";
 import { column, empty, extend, filter, match, type Plan, select, union } from "../plan/plan.js";
+import type { Snapshot } from "./backend.js";
 import type { StoreContext } from "./context.js";
 import { doneShape, FeatureTable } from "./feature-table.js";
 import { Operation } from "./operation.js";
 import { actionOn, provenanceAt, type RebaseOptions, rebaseShape, relabelled, targetOf } from "./rebase.js";
 import type { Question } from "./resolve-options.js";
+import { untouched } from "./tombstones.js";
 import { commitBatches, writeRules } from "./write.js";
 
 /** What `rebaseStored` takes. */
@@ -112,7 +115,11 @@ async function attempt(
     orphaned: wanted.rows - rows.rows,
   };
   if (dryRun || rows.rows + (parents?.rows ?? 0) === 0) return { commit: undefined, ...counts };
-  const batch = { definition, rows: rows.positioned, count: rows.rows, parents };
+  const among = { keys: rows.plan, names: definition.spec.idColumns };
+  const stillHolds = async (now: Snapshot): Promise<boolean> =>
+    (await untouched(operation.table(definition, toFeatureVersion), now, [{ among }])) &&
+    (table.snapshot !== operation.snapshot || untouched(table, now, [{ among }]));
+  const batch = { definition, rows: rows.positioned, count: rows.rows, parents, stillHolds };
   const written = await commitBatches(operation, graph, [batch], {});
   return written && { commit: written.commit, ...counts };
 }

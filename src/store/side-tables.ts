@@ -1,11 +1,15 @@
 /** The internal tables that belong to a feature. They are kept by feature version, and commit together with its rows. */
+
 import { type Column, INTEGER, TEXT } from "../model/data-type.js";
+import { hasCode } from "../model/errors.js";
 import type { FeatureGraph } from "../model/graph.js";
 import { SYSTEM_TABLE_PREFIX } from "../model/keys.js";
 import type { FeatureSpec } from "../model/spec.js";
 import { systemColumns } from "../model/system-columns.js";
+import type { Parsed } from "../plan/bind.js";
+import type { Expr } from "../plan/expr.js";
 import { grainOf } from "../plan/grain.js";
-import { doneShape, doneTableName, type TableShape } from "./feature-table.js";
+import { doneShape, doneTableName, type FeatureTable, type TableShape } from "./feature-table.js";
 
 export const ERROR = "metaxy_error";
 export const ERROR_NAME = "metaxy_error_name";
@@ -40,6 +44,16 @@ export function sideShapes(graph: FeatureGraph, spec: FeatureSpec): SideShapes {
     failed: { ...done, name: failedTableName(spec.tableName), columns: [...done.columns, ...FAILURE_COLUMNS] },
     retired: { ...children, name: retiredTableName(spec.tableName), keys: spec.idColumns },
   };
+}
+
+/** The filters on a feature as a condition on one of its side tables, which has few of its columns, if they can be one. */
+export function sideCondition(side: FeatureTable, filters: readonly Parsed[]): Expr | undefined {
+  try {
+    return side.bind(filters);
+  } catch (error) {
+    if (hasCode(error, "UNKNOWN_COLUMN", "INVALID_FILTER")) return undefined;
+    throw error;
+  }
 }
 
 /** For a feature that may have left the graph. */

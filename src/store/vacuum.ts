@@ -1,7 +1,9 @@
 /** The retention rule: the only way, besides a hard delete, in which history is discarded. */
+
 import { z } from "zod";
 import { type CallOptions, callOptionsIn, callShape } from "../frame/call-options.js";
 import { check, options } from "../model/arguments.js";
+import { present } from "../model/errors.js";
 import type { FeatureRef } from "../model/keys.js";
 import { COMMIT, POSITION } from "../model/system-columns.js";
 import { match, type Plan, select } from "../plan/plan.js";
@@ -65,18 +67,17 @@ async function attempt(operation: Operation, rule: Rule, until: number): Promise
   for (const definition of new Set(chosen.map((feature) => graph.get(feature)))) {
     const { spec } = definition;
     await snapshot.load?.(spec.tableName);
+    const current = graph.featureVersion(spec);
     const own = operation.table(definition, undefined);
     const sides = Object.values(sideShapes(graph, spec)).map((shape) => new FeatureTable(snapshot, shape, undefined));
     for (const table of [own, ...sides]) {
-      for (const [version, { lastCommit, keys }] of table.info?.versions ?? []) {
-        const current = version === graph.featureVersion(spec);
-        const whole = rule.oldFeatureVersions && !current && lastCommit <= until;
-        // Another version's samples are told apart by the IDs that it was written with, if those are known.
-        if (!whole && !(rule.supersededRows && (current || keys.length > 0))) continue;
-        const shape = current || keys.length === 0 ? table.shape : { ...table.shape, keys };
-        const doomed = await operation.materialize(
-          doomedRows(new FeatureTable(snapshot, shape, version), until, whole),
-        );
+      for (const partition of table.partitions(current)) {
+        const { version, shape } = partition;
+        const { lastCommit, keys } = present(table.info?.versions.get(version));
+        const whole = rule.oldFeatureVersions && version !== current && lastCommit <= until;
+        // Without a version's ID columns, nothing says which of its rows replaced which.
+        if (!whole && !(rule.supersededRows && (version === current || keys.length > 0))) continue;
+        const doomed = await operation.materialize(doomedRows(partition, until, whole));
         if (doomed.rows === 0) continue;
         const horizon = whole ? undefined : until;
         const erasure = { table: shape.name, version, keys: shape.keys, rows: doomed.plan, horizon };

@@ -18,12 +18,12 @@ import { isNull, ref } from "../plan/expr.js";
 import { type Fault, idFaults, type Stamp, versionFaults, withStamp, withVersions } from "../plan/given-rows.js";
 import { empty, hasColumn, type Plan, union } from "../plan/plan.js";
 import { evolve, fitRows } from "../plan/schema-change.js";
-import type { Append, Snapshot } from "./backend.js";
+import type { Append, Change, Snapshot } from "./backend.js";
+import { commitRows } from "./commit-rows.js";
 import type { StoreContext } from "./context.js";
 import { refuseFaults } from "./faults.js";
 import { featureShape } from "./feature-table.js";
 import { Operation } from "./operation.js";
-import { publishViews } from "./query/views.js";
 import { loadParents, replacingChildren } from "./replace-children.js";
 
 /** What `writeMulti` takes. */
@@ -69,6 +69,8 @@ export interface Batch {
   readonly rows: Plan;
   readonly count: number;
   readonly parents?: Relation | undefined;
+  /** For rows that were made from stored ones. */
+  readonly stillHolds?: Change["stillHolds"];
 }
 
 export const nowMicros = (): bigint => BigInt(Date.now()) * 1000n;
@@ -164,7 +166,7 @@ export function stampOf(
   };
 }
 
-/** Commits loaded batches, or resolves to undefined if the children that they replace changed meanwhile. */
+/** Commits loaded batches, or resolves to undefined if the rows that they replace or were made from changed meanwhile. */
 export async function commitBatches(
   operation: Operation,
   graph: FeatureGraph,
@@ -181,16 +183,11 @@ export async function commitBatches(
     const replacing =
       batch.parents && (await replacingChildren(operation, graph, { ...batch, rows }, batch.parents, stamp));
     appends.push(...(replacing?.appends ?? [{ table: spec.tableName, keys: spec.idColumns, rows }]));
-    if (replacing) premises.push(replacing.stillHolds);
+    premises.push(...[batch.stillHolds, replacing?.stillHolds].filter((it) => it !== undefined));
   }
   const stillHolds = async (now: Snapshot): Promise<boolean> =>
     (await Promise.all(premises.map((it) => it(now)))).every(Boolean);
-  const committed = await operation.snapshot.apply({ appends, idempotencyKey: settings.idempotencyKey, stillHolds });
-  if (committed)
-    await publishViews(
-      operation.store,
-      batches.map(({ definition }) => definition.key),
-    );
+  const committed = await commitRows(operation, { appends, idempotencyKey: settings.idempotencyKey, stillHolds });
   const rows = batches.reduce((total, { count }) => total + count, 0);
   return committed && { commit: committed.commit, rows: committed.repeated ? 0 : rows };
 }

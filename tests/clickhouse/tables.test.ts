@@ -1,4 +1,5 @@
 /** The tables and views that other clients see, and theirs that we read and write. */
+import { materialize } from "metaxy-ts";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { CLIPS, clip, HISTORY } from "../support/store-suite.js";
 import { expectRefusal, valuesIn, versioned } from "../support/stores.js";
@@ -203,6 +204,13 @@ describe("a named aggregation", () => {
       expect(rows).toBe(`"ann",1,10\n"o'neil",1,7`);
     await store.dropView("talk");
     expect((await askEach("SHOW TABLES LIKE 'talk'")).join("")).toBe("");
+  });
+
+  test("is also created by a first run of materialize", async () => {
+    const { store, ask, Clip } = await clipDatabase(local);
+    await store.defineView(talk);
+    await materialize(store, Clip, null, { samples: [clip("a", 10)] });
+    expect(await ask("SELECT n, secs FROM talk FORMAT CSV")).toBe("1,10");
   });
 
   test("replaces no one else's table", async () => {

@@ -105,6 +105,22 @@ test("rows keep the ID columns that they were written with", async () => {
   expect(await before.use(() => valuesIn(copy.read("item"), "a"))).toEqual([1, 2]);
 });
 
+test("an old version that arrives later leaves the IDs of the current one alone", async () => {
+  const withIds = (...idColumns) =>
+    defined(() => BaseFeature({ key: "item", idColumns, fields: [{ codeVersion: idColumns.join() }] })).graph;
+  const [source, copy] = await twoStores({ graph: undefined });
+  vi.useFakeTimers({ toFake: ["Date"], now: new Date("2026-03-01") });
+  await withIds("a").use(() => source.write("item", [versioned({ a: 1 })]));
+  vi.setSystemTime(new Date("2026-03-02"));
+  await withIds("a", "b").use(async () => {
+    await copy.write("item", [versioned({ a: 1, b: 1 }), versioned({ a: 1, b: 2 })]);
+    await copy.copyMetadata(source);
+    const onward = await testStore();
+    await onward.copyMetadata(copy);
+    expect(await valuesIn(onward.read("item"), "b")).toEqual([1, 2]);
+  });
+});
+
 test("what cannot be copied is refused", async () => {
   const [source, copy] = await twoStores();
   await source.write("title", [versioned({ id: "a", note: "text" })]);

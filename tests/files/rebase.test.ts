@@ -1,6 +1,7 @@
 import { describe, expect, test } from "vitest";
+import { isCommit, pausing } from "../support/disks.js";
 import { duckdbStore } from "../support/duckdb.js";
-import { expectRefusal, testStore, valuesIn } from "../support/stores.js";
+import { expectRefusal, temporaryFolder, testStore, valuesIn } from "../support/stores.js";
 import { compute, lineages, outstanding, rowsIn, video } from "./graphs.js";
 
 const [first, second] = [lineages("1").graph, lineages("2").graph];
@@ -92,6 +93,19 @@ test("going back to an earlier version replaces the children that it had", async
     expect(await valuesIn(store.read("clip"), "id")).toEqual(["a", "silent"]);
     expect(await outstanding(store, "clip")).toEqual([0, 0, 0]);
   });
+});
+
+test("a sample that is computed while the rebase runs keeps its new row", async () => {
+  const path = temporaryFolder();
+  const other = await computed(() => testStore({ path }));
+  const { disk, reached, resume } = pausing(isCommit);
+  const store = await testStore({ path, disk, graph: second });
+  const rebasing = store.rebaseStored("title", from("title"));
+  await reached;
+  await second.use(() => compute(other, "title", "second"));
+  resume();
+  expect(await rebasing).toMatchObject({ rebased: 0, superseded: 3 });
+  expect(await valuesIn(store.read("title"), "note")).toEqual(["second", "second", "second"]);
 });
 
 test("a development store rebases the rows of its fallback", async () => {

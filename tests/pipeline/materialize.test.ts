@@ -1,5 +1,5 @@
 import { BaseFeature, LineageRelationship, materialize, readFailures } from "metaxy-ts";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { z } from "zod";
 import { HASHES } from "../support/reference-model.js";
 import { expectRefusal, storeWith, temporaryFolder, valuesIn, versioned } from "../support/stores.js";
@@ -306,6 +306,28 @@ describe("failures", () => {
     expect(await readFailures(store, Review).count()).toBe(1);
     await store.delete(Book, { filters: [] });
     expect(await readFailures(store, Review).count()).toBe(0);
+  });
+
+  test("a failure that was made good by hand no longer keeps its sample from being computed", async () => {
+    const { store, Review } = await stocked([book("a")]);
+    await materialize(store, Review, () => [new Error("no")], { retries: 0 });
+    await using increment = await store.resolveUpdate(Review);
+    const [{ id, metaxy_provenance_by_field }] = await increment.new.toArray();
+    await store.write(Review, [{ id, length: 0, shade: "unknown", metaxy_provenance_by_field }]);
+    const again = materialize(store, Review, review, { stalenessPredicates: { shade: "unknown" } });
+    expect(await counts(again)).toEqual({ stale: 1, computed: 1 });
+  });
+
+  test("many calls may listen to the run's signal without a warning", async () => {
+    const warn = vi.spyOn(process, "emitWarning");
+    onTestFinished(() => warn.mockRestore());
+    const { store, Review } = await stocked(books(20));
+    const listening = (batch, { signal }) => {
+      signal.addEventListener("abort", () => undefined);
+      return review(batch);
+    };
+    await materialize(store, Review, listening, { batchSize: 1 });
+    expect(warn).not.toHaveBeenCalled();
   });
 });
 

@@ -1,4 +1,5 @@
 /** Commits results together with all that follows from them: retired children, done markers and failure records. */
+
 import { loadRows } from "../../frame/load-rows.js";
 import { type Column, namesOf } from "../../model/data-type.js";
 import type { UntypedRow } from "../../model/feature-types.js";
@@ -6,6 +7,7 @@ import { POSITION } from "../../model/system-columns.js";
 import { type Stamp, withStamp, withVersions } from "../../plan/given-rows.js";
 import { empty, isEmpty, type Plan, select, union } from "../../plan/plan.js";
 import type { Append } from "../../store/backend.js";
+import { commitRows } from "../../store/commit-rows.js";
 import type { FeatureTable } from "../../store/feature-table.js";
 import type { Operation } from "../../store/operation.js";
 import { replacingChildren } from "../../store/replace-children.js";
@@ -78,7 +80,7 @@ export function commit(job: Job, delivery: Delivery, accepted: readonly Column[]
       ...(await fieldVersionRecord(job, operation, stamp)),
     ];
     if (appends.length === 0) return 0;
-    const committed = await snapshot.apply({ appends, ...(replacing && { stillHolds: replacing.stillHolds }) });
+    const committed = await commitRows(operation, { appends, ...(replacing && { stillHolds: replacing.stillHolds }) });
     return committed && (replacing?.retired.rows ?? 0);
   });
 }

@@ -1,4 +1,5 @@
 /** Narrows an increment to what this run computes: its shard, without the recorded failures, up to its limit. */
+
 import { countOf, rowsOf, totalsOf } from "../../engine/executor.js";
 import { INTEGER } from "../../model/data-type.js";
 import { MetaxyError } from "../../model/errors.js";
@@ -19,6 +20,7 @@ import {
   union,
   without,
 } from "../../plan/plan.js";
+import { unmendedFailures } from "../failures.js";
 import { describeKey, type Outstanding } from "../outstanding.js";
 import type { Job } from "./job.js";
 import { inShard } from "./keys.js";
@@ -74,7 +76,7 @@ export async function survey(job: Job, outstanding: Outstanding): Promise<Survey
   const [all = 0, fresh = 0] = totals.map(Number);
 
   const { plan: failures } = await job.read(async (operation) =>
-    job.keep(await operation.materialize(select(job.sideTable(operation, "failed").rows(), tried))),
+    job.keep(await unmendedFailures(operation, job.graph, job.definition)),
   );
   const wanted = settings.retryFailed || isEmpty(failures) ? inputs : match("anti", inputs, failures, tried);
   const skipped = wanted === inputs ? 0 : all - (await countOf(engine, wanted));

@@ -2,8 +2,8 @@
 import type { Relation } from "../../engine/relation.js";
 import { COMMIT, FEATURE_VERSION, POSITION } from "../../model/system-columns.js";
 import { compare, or, text } from "../../plan/expr.js";
-import { column, distinct, empty, filter, hasColumn, match, type Plan, select, union } from "../../plan/plan.js";
-import { FeatureTable } from "../../store/feature-table.js";
+import { column, distinct, empty, filter, match, type Plan, select, union } from "../../plan/plan.js";
+import type { FeatureTable } from "../../store/feature-table.js";
 import type { Operation } from "../../store/operation.js";
 
 export const EVERY_ROW = { history: true, includeDeleted: true };
@@ -13,14 +13,6 @@ export const rowColumns = ({ shape }: FeatureTable): string[] => [...shape.keys,
 
 export function atVersions(rows: Plan, versions: readonly string[]): Plan {
   return filter(rows, or(versions.map((version) => compare("=", column(rows, FEATURE_VERSION), text(version)))));
-}
-
-/** The table at each feature version, with the ID columns that the version was written with. */
-export function partitionsOf(table: FeatureTable): FeatureTable[] {
-  return [...(table.info?.versions ?? [])].map(([version, { keys }]) => {
-    const isKnown = keys.length > 0 && keys.every((name) => hasColumn(table, name));
-    return new FeatureTable(table.snapshot, isKnown ? { ...table.shape, keys } : table.shape, version);
-  });
 }
 
 export class Doomed {
@@ -40,9 +32,11 @@ export class Doomed {
       );
     const given = new Doomed(table, await marksOf(rows));
     if (given.count === 0) return given;
-    const earlier = partitionsOf(table).map((it) =>
-      match("semi", it.scan(EVERY_ROW), given.among(it.scan({ includeDeleted: true })), it.shape.keys, true),
-    );
+    const earlier = table
+      .partitions()
+      .map((it) =>
+        match("semi", it.scan(EVERY_ROW), given.among(it.scan({ includeDeleted: true })), it.shape.keys, true),
+      );
     return new Doomed(table, await marksOf([given.marks.plan, ...earlier]));
   }
 

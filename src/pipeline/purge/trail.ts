@@ -9,7 +9,7 @@ import type { Operation } from "../../store/operation.js";
 import { questionOf } from "../../store/resolve-options.js";
 import { depView } from "../explain/dep-view.js";
 import { across, type Clue, rowsFitting } from "./clues.js";
-import { atVersions, Doomed, EVERY_ROW, partitionsOf, rowColumns } from "./doomed.js";
+import { atVersions, Doomed, EVERY_ROW, rowColumns } from "./doomed.js";
 import { hasGroups, PURGED } from "./group-markers.js";
 import type { Heir, Link } from "./lineage.js";
 import { survivorsAmong } from "./survivors.js";
@@ -78,8 +78,8 @@ export class Trail {
     const sources = names.map((name) => column(table, name));
     const leads: Lead[] = [{ clue: await this.#keysOf(matching(table), table.shape.keys), appliesTo: always }];
     if (names.every(isUserColumn)) leads.push({ clue: { names, sources, condition }, appliesTo: always });
-    for (const it of partitionsOf(table)) {
-      if (it.shape.keys.join() === table.shape.keys.join()) continue;
+    for (const it of table.partitions()) {
+      if (it.shape === table.shape) continue;
       leads.push({
         clue: await this.#keysOf(matching(it), it.shape.keys),
         appliesTo: (version) => version === it.version,

@@ -1,4 +1,5 @@
 /** Copies one table from a snapshot of another store, a range of IDs to a commit. */
+
 import { embeddedExecutor } from "../../engine/executor.js";
 import type { Relation } from "../../engine/relation.js";
 import { type Column, hasKind } from "../../model/data-type.js";
@@ -7,9 +8,10 @@ import { and, compare, type Expr, isLiteral, or, TRUE, text } from "../../plan/e
 import { column, empty, filter, type Plan, requireColumn, select, union } from "../../plan/plan.js";
 import { fitRows } from "../../plan/schema-change.js";
 import type { SnapshotRequest } from "../backend.js";
+import { commitRows } from "../commit-rows.js";
 import type { StoreContext } from "../context.js";
 import { refuseFaults } from "../faults.js";
-import { FeatureTable } from "../feature-table.js";
+import { FeatureTable, keysByVersion, type TableShape } from "../feature-table.js";
 import { Operation } from "../operation.js";
 import { untouched } from "../tombstones.js";
 import { keyRanges } from "./key-ranges.js";
@@ -29,6 +31,8 @@ export interface TableCopy {
   readonly request: SnapshotRequest;
   /** At every feature version. */
   readonly source: FeatureTable;
+  /** The table as the graph defines it, which may be with other ID columns than the source's. */
+  readonly current: { readonly shape: TableShape; readonly version: string };
   /** The feature versions that have the source's ID columns, and those of them that are to be copied. */
   readonly versions: readonly string[];
   readonly wanted: readonly string[];
@@ -103,15 +107,19 @@ async function append(operation: Operation, copy: TableCopy, chosen: Plan, range
   const missing = await hold(missingRows(chosen, timed(known.plan, keys), keys, copy.byTime));
   if (missing.rows === 0) return 0;
 
+  const others = new FeatureTable(snapshot, { ...copy.current.shape, columns: table.columns }, undefined)
+    .partitions(copy.current.version)
+    .filter(({ version }) => !copy.wanted.includes(version));
   let displaced = empty([]);
   if (known.rows > 0 && !copy.byTime.destination) {
     const selection = { includeDeleted: true, condition: range, among: { keys: missing.plan, names: keys } };
-    const current = await operation.materialize(union(table.storedVersions.map((it) => table.at(it).scan(selection))));
+    const partitions = [...copy.wanted.map((version) => table.at(version)), ...others];
+    const current = await operation.materialize(union(partitions.map((it) => it.scan(selection))));
     displaced = (await hold(displacedRows(current.plan, chosen, missing.plan, keys))).plan;
   }
   const rows = await hold(await fitted(inOrder(missing.plan, displaced)));
-  const committed = await snapshot.apply({
-    appends: [{ table: shape.name, keys, rows: rows.plan, keepTimes: true }],
+  const committed = await commitRows(operation, {
+    appends: [{ table: shape.name, keys, keysByVersion: keysByVersion(others), rows: rows.plan, keepTimes: true }],
     stillHolds: (now) => untouched(table, now, [{ condition: range }]),
   });
   return committed && missing.rows;

@@ -1,21 +1,22 @@
 /** Copies features from one store to another, with their order, times and tombstones. */
+
 import { z } from "zod";
 import { type CallOptions, callOptionsIn, callShape } from "../../frame/call-options.js";
 import { check, options, unchecked } from "../../model/arguments.js";
+import { sameNames } from "../../model/data-type.js";
 import type { FeatureDefinition } from "../../model/definition.js";
-import { hasCode, MetaxyError } from "../../model/errors.js";
+import { MetaxyError } from "../../model/errors.js";
 import type { FeatureGraph } from "../../model/graph.js";
 import { type FeatureRef, tableName } from "../../model/keys.js";
 import { show } from "../../model/text.js";
 import type { Parsed } from "../../plan/bind.js";
-import type { Expr } from "../../plan/expr.js";
 import { type Filters, parseFilters } from "../../plan/filter.js";
 import { grainOf } from "../../plan/grain.js";
 import type { Snapshot } from "../backend.js";
 import type { StoreContext } from "../context.js";
 import { FeatureTable, featureShape, type TableShape } from "../feature-table.js";
 import { Operation } from "../operation.js";
-import { sideShapes, sideTableNames } from "../side-tables.js";
+import { sideCondition, sideShapes, sideTableNames } from "../side-tables.js";
 import { entriesByFeature } from "../write.js";
 import { copyTable, type TableCopy } from "./copy-table.js";
 
@@ -48,7 +49,7 @@ const copyForm = options({
   withSampleHistory: z.boolean().default(false),
 });
 
-type TablePart = Pick<TableCopy, "source" | "versions" | "wanted">;
+type TablePart = Pick<TableCopy, "source" | "current" | "versions" | "wanted">;
 
 function requireSameHashes(source: StoreContext, destination: StoreContext): void {
   const [from, to] = [source, destination].map(({ backend: { hash } }) => `${hash.algorithm} cut to ${hash.length}`);
@@ -60,31 +61,22 @@ function requireSameHashes(source: StoreContext, destination: StoreContext): voi
   );
 }
 
-/** A table's feature versions, grouped by the ID columns that they were written with. */
-function partsOf(snapshot: Snapshot, shape: TableShape, only: string | undefined): TablePart[] {
-  const groups = new Map<string, { keys: readonly string[]; versions: string[] }>();
-  for (const [version, info] of snapshot.table(shape.name)?.versions ?? []) {
-    const keys = info.keys.length > 0 ? info.keys : shape.keys;
-    const group = groups.get(JSON.stringify(keys)) ?? { keys, versions: [] };
-    groups.set(JSON.stringify(keys), { keys, versions: [...group.versions, version] });
+/** A table's feature versions, grouped by their ID columns. */
+function partsOf(snapshot: Snapshot, shape: TableShape, current: string, withFeatureHistory: boolean): TablePart[] {
+  const groups: { own: TableShape; versions: string[] }[] = [];
+  for (const { shape: own, version } of new FeatureTable(snapshot, shape, undefined).partitions(current)) {
+    const group = groups.find((it) => sameNames(it.own.keys, own.keys));
+    if (group) group.versions.push(version);
+    else groups.push({ own, versions: [version] });
   }
-  return [...groups.values()]
-    .map(({ keys, versions }) => ({
-      source: new FeatureTable(snapshot, { ...shape, keys }, undefined),
+  return groups
+    .map(({ own, versions }) => ({
+      source: new FeatureTable(snapshot, own, undefined),
+      current: { shape, version: current },
       versions,
-      wanted: versions.filter((version) => version === (only ?? version)),
+      wanted: versions.filter((version) => withFeatureHistory || version === current),
     }))
     .filter(({ wanted }) => wanted.length > 0);
-}
-
-/** A side table has few of its feature's columns. Without its marker an input is merely computed again. */
-function markerCondition(markers: FeatureTable, filters: readonly Parsed[]): Expr | undefined {
-  try {
-    return markers.bind(filters);
-  } catch (error) {
-    if (hasCode(error, "UNKNOWN_COLUMN", "INVALID_FILTER")) return undefined;
-    throw error;
-  }
 }
 
 function tablesOf(
@@ -95,9 +87,9 @@ function tablesOf(
   withFeatureHistory: boolean,
 ): (TablePart & Pick<TableCopy, "condition" | "together" | "declared"> & { readonly counted: boolean })[] {
   const { spec, declaredColumns: declared } = definition;
-  const version = withFeatureHistory ? undefined : graph.featureVersion(definition);
+  const version = graph.featureVersion(definition);
   const parents = spec.deps.some(({ lineage }) => lineage.kind !== "identity") ? grainOf(graph, spec).compared : [];
-  const own = partsOf(snapshot, featureShape(definition), version).map((part) => {
+  const own = partsOf(snapshot, featureShape(definition), version, withFeatureHistory).map((part) => {
     const { keys } = part.source.shape;
     // A parent that had only some of its children after an interrupted copy would look done.
     const together = parents.length > 0 && parents.every((name) => keys.includes(name)) ? parents : keys;
@@ -105,9 +97,10 @@ function tablesOf(
   });
   const sides = sideTableNames(spec.tableName).some((name) => snapshot.table(name)) && sideShapes(graph, spec);
   const markers = (sides ? [sides.done, sides.failed, sides.retired] : [])
-    .flatMap((shape) => partsOf(snapshot, shape, version))
+    .flatMap((shape) => partsOf(snapshot, shape, version, withFeatureHistory))
     .flatMap((part) => {
-      const condition = markerCondition(part.source, filters);
+      // Without its marker an input is merely computed again.
+      const condition = sideCondition(part.source, filters);
       return condition ? [{ ...part, condition, together: part.source.shape.keys, declared: [], counted: false }] : [];
     });
   return [...own, ...markers];

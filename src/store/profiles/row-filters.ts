@@ -5,13 +5,13 @@
  * a superseded row. History and the past are shown only for the samples that are visible now.
  */
 import type { FeatureDefinition } from "../../model/definition.js";
-import { hasCode, MetaxyError } from "../../model/errors.js";
+import { MetaxyError } from "../../model/errors.js";
 import type { FeatureGraph } from "../../model/graph.js";
 import { tableName } from "../../model/keys.js";
 import { FEATURE_VERSION } from "../../model/system-columns.js";
 import { show, suggest } from "../../model/text.js";
 import { and, columnsIn, conjunctsOf, type Expr, FALSE, isTrue, not, TRUE } from "../../plan/expr.js";
-import { bindFilters } from "../../plan/filter.js";
+import { bindFilters, bindIfPossible } from "../../plan/filter.js";
 import { grainOf, originalName } from "../../plan/grain.js";
 import { empty, fence, filter, hasColumn, isEmpty, join, match, type Plan, select } from "../../plan/plan.js";
 import type { Scan, Snapshot } from "../backend.js";
@@ -142,11 +142,6 @@ export class RowFilters {
   #onKeys(feature: string, { keys, columns }: Scan): Expr | undefined {
     const filters = this.profile.rowFilters.get(feature) ?? [];
     const known = columns.filter(({ name }) => keys.includes(name));
-    try {
-      return bindFilters(filters, known, "");
-    } catch (error) {
-      if (hasCode(error, "UNKNOWN_COLUMN")) return undefined;
-      throw error;
-    }
+    return bindIfPossible(filters, known);
   }
 }

@@ -61,10 +61,10 @@ async function publish(store: StoreContext, name: string, view: View): Promise<v
   });
 }
 
-/** For after a write to these features, which has succeeded whatever happens here. */
-export async function publishViews(store: StoreContext, features: readonly string[]): Promise<void> {
+/** For after a write to these tables, which has succeeded whatever happens here. */
+export async function publishViews(store: StoreContext, tables: readonly string[]): Promise<void> {
   for (const [name, view] of store.views) {
-    if (!features.includes(view.feature)) continue;
+    if (!tables.includes(tableName(view.feature))) continue;
     await publish(store, name, view).catch((error: unknown) =>
       process.emitWarning(`The view ${show(name)} is not in the database yet. ${messageOf(error)}`, "MetaxyWarning"),
     );

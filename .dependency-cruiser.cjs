@@ -10,6 +10,7 @@ const layers = [
   "open.ts",
   "project/",
   "pipeline/",
+  "json/",
   "index.ts",
   "testing.ts",
 ];
@@ -33,6 +34,12 @@ module.exports = {
       severity: "error",
       from: { path: "^src/", pathNot: "^src/open.ts" },
       to: { path: "^(integrations|cli)/", dependencyTypesNot: ["type-only"] },
+    },
+    {
+      name: "integrations-do-not-know-the-command-line",
+      severity: "error",
+      from: { path: "^integrations/" },
+      to: { path: "^cli/" },
     },
     {
       name: "pure-layers-do-no-io",

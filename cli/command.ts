@@ -2,7 +2,8 @@
  * How a command is declared: as the default export of a file in commands/.
  *
  * `metaxy --help` loads every such file. So it imports only types, this file, command-error.ts, parameters.ts,
- * shared-parameters.ts, output/text.ts and the errors of src/model, and its `run` loads whatever else it needs with `await import()`.
+ * shared-parameters.ts, output/text.ts and the errors of src/model, and its `run` loads whatever else it needs with
+ * `await import()`.
  */
 import type { InputOf, Parameters } from "./parameters.js";
 import type { Session } from "./session.js";

@@ -1,9 +1,9 @@
 /** Turns the catalog into a commander program, which prints the help and says which command was asked for. */
 import { CommanderError, Command as Node, Option } from "commander";
+import { ownPackage } from "../src/project/own-package.js";
 import { type Catalog, commandsUnder } from "./catalog.js";
 import { type Command, type Group, isCommand } from "./command.js";
 import { escapeControls } from "./output/text.js";
-import { ownPackage } from "./own-package.js";
 import { type Given, helpOf, isArgument, type Parameters, spellingOf, synopsisOf } from "./parameters.js";
 import { GLOBAL } from "./shared-parameters.js";
 

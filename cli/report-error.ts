@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
-import { messageOf } from "../src/model/errors.js";
+import { toJson } from "../src/json/values.js";
+import { MetaxyError, messageOf } from "../src/model/errors.js";
 import { CommandError } from "./command-error.js";
-import { toJson } from "./output/json.js";
 import type { Output } from "./output/output.js";
 import { dim, red } from "./output/text.js";
 
@@ -12,14 +12,8 @@ interface Circumstances {
   readonly interrupted: boolean;
 }
 
-/** The code of one of our own errors. It goes by name, since users' code may have loaded a second copy of the package. */
-export function codeOf(error: unknown): string | undefined {
-  const ours = error instanceof Error && ["MetaxyError", "CommandError"].includes(error.name);
-  return ours && "code" in error ? String(error.code) : undefined;
-}
-
 export function reportError(error: unknown, out: Output, { debug, json, interrupted }: Circumstances): void {
-  const code = codeOf(error);
+  const code = error instanceof MetaxyError || error instanceof CommandError ? error.code : undefined;
   const message = messageOf(error);
   // After part of a result, a second JSON value would only make it harder to parse.
   if (json && !out.hasPrinted) {

@@ -1,10 +1,11 @@
 /** What a running command is given. Everything is loaded on first use, and closed when the command ends. */
+
 import type { CallOptions } from "../src/frame/call-options.js";
 import type { Frame } from "../src/frame/frame.js";
 import { hasCode, MetaxyError, throwIfAborted } from "../src/model/errors.js";
 import type { FeatureGraph } from "../src/model/graph.js";
-import { show, suggest } from "../src/model/text.js";
 import type { ProjectConfig } from "../src/project/config.js";
+import { featuresOfProject } from "../src/project/features.js";
 import type { Project, ProjectStoreOptions } from "../src/project/project.js";
 import type { MetadataStore } from "../src/store/metadata-store.js";
 import { conflict } from "./command-error.js";
@@ -110,13 +111,10 @@ export class Session {
 
   /** The keys of that project, or of every project, in the order in which they were defined. */
   async projectFeatures(): Promise<string[]> {
-    const { graph } = await this.project();
-    const name = await this.projectName();
-    const all = await this.#allKeys();
-    const keys = all.filter((key) => name === undefined || graph.get(key).project === name);
-    if (keys.length > 0 || this.globals.project === undefined) return keys;
-    const hint = suggest(this.globals.project, new Set(all.map((key) => graph.get(key).project)));
-    throw new MetaxyError("INVALID_ARGUMENT", `No feature belongs to the project ${show(name)}.${hint}`);
+    const { graph, name } = await this.project();
+    const { project, allProjects } = this.globals;
+    if (allProjects || project !== undefined) return featuresOfProject(graph, project);
+    return graph.listFeatures({ projects: [name] });
   }
 
   /** The key of one feature of the graph, written `a/b` or `a__b`. */

@@ -11,8 +11,8 @@ export default defineCommand({
     const [{ manifestOf }, { findAssets }, { toJson }, { ownPackage }] = await Promise.all([
       import("../../integrations/dagster/manifest.js"),
       import("../../src/pipeline/find-assets.js"),
-      import("../output/json.js"),
-      import("../own-package.js"),
+      import("../../src/json/values.js"),
+      import("../../src/project/own-package.js"),
     ]);
     const { graph, name, exported } = await session.project();
     const manifest = manifestOf({

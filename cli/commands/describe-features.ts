@@ -11,7 +11,7 @@ export default defineCommand({
     const keys = await session.features(input);
     const { graph } = await session.project();
     if (input.format === "json") {
-      const { featureJson } = await import("../features/json.js");
+      const { featureJson } = await import("../../src/json/features.js");
       const features = keys.map((key) => featureJson(graph, key));
       return session.out.json(features.length === 1 ? features[0] : { features });
     }

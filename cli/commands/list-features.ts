@@ -12,8 +12,9 @@ export default defineCommand({
     const { graph } = await session.project();
     const keys = await session.projectFeatures();
     if (format === "json") {
-      const { featureListJson } = await import("../features/json.js");
-      return session.out.json(featureListJson(graph, keys, verbose));
+      const { listedFeatureJson } = await import("../../src/json/features.js");
+      const features = keys.map((key) => listedFeatureJson(graph, key, verbose));
+      return session.out.json({ feature_count: features.length, features });
     }
     const { printFeatureList } = await import("../features/plain.js");
     printFeatureList(session.out, graph, keys, verbose);

@@ -1,13 +1,14 @@
 /** Features as `list features` and `describe features` show them to people. */
+
+import { fieldsJson } from "../../src/json/features.js";
+import { toJson } from "../../src/json/values.js";
 import { describeType } from "../../src/model/data-type.js";
 import type { FeatureDefinition } from "../../src/model/definition.js";
 import type { FeatureDep } from "../../src/model/feature-dep.js";
 import type { FeatureGraph } from "../../src/model/graph.js";
-import { toJson } from "../output/json.js";
 import type { Output } from "../output/output.js";
 import type { Cell } from "../output/table.js";
 import { bold, dim, type Text } from "../output/text.js";
-import { fieldsJson } from "./json.js";
 
 const FIELD_HEADER = ["Field", "Code version", "Version", "Computed from"];
 

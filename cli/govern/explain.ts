@@ -1,3 +1,4 @@
+import { snakeCase } from "../../src/json/snake-case.js";
 import { showAll } from "../../src/model/text.js";
 import { explain } from "../../src/pipeline/explain/explain.js";
 import type { Cause, SampleExplanation, SampleOverview, SampleState } from "../../src/pipeline/explain/explanation.js";
@@ -9,7 +10,6 @@ import type command from "../commands/explain.js";
 import type { Output } from "../output/output.js";
 import { bold, counted, cyan, dim, formatNumber, formatTime, green, red, type Text, yellow } from "../output/text.js";
 import type { Session } from "../session.js";
-import { snakeCase } from "./snake-case.js";
 
 const STYLES = { failed: red, stale: yellow, orphaned: yellow, new: cyan, up_to_date: green, absent: dim };
 const inWords = (state: string): string => state.replaceAll("_", " ");

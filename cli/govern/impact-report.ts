@@ -1,11 +1,12 @@
 /** An impact as a table for a terminal, as Markdown for a pull request, or as JSON. */
+
+import { snakeCase } from "../../src/json/snake-case.js";
+import { toJson } from "../../src/json/values.js";
 import { qualifiedName } from "../../src/model/parent-fields.js";
 import { show } from "../../src/model/text.js";
 import type { FeatureImpact, FieldImpact, Impact } from "../../src/pipeline/impact/impact.js";
-import { toJson } from "../output/json.js";
 import { tableLines } from "../output/table.js";
 import { bold, counted, dim, escapeControls, formatNumber, red, type Text, yellow } from "../output/text.js";
-import { snakeCase } from "./snake-case.js";
 
 const HEADER = ["Feature and field", "Change", "Samples", "Recompute", "Spared", "Why"];
 const CHANGES = {

@@ -1,10 +1,10 @@
+import { snakeCase } from "../../src/json/snake-case.js";
 import { type PurgeResult, purge } from "../../src/pipeline/purge/purge.js";
 import type { InputFor } from "../command.js";
 import { CommandError } from "../command-error.js";
 import type command from "../commands/metadata-purge.js";
 import { counted } from "../output/text.js";
 import type { Session } from "../session.js";
-import { snakeCase } from "./snake-case.js";
 
 const HEADER = ["Feature", "Samples", "Rows", "Markers and failures", "Groups left stale"];
 

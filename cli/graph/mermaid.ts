@@ -1,5 +1,6 @@
 /** A diagram as a Mermaid flowchart. Nodes are numbered, since a key such as `end` would be a keyword. */
-import { escapeControls, unicodeEscape } from "../output/text.js";
+import { unicodeEscape } from "../../src/json/escapes.js";
+import { escapeControls } from "../output/text.js";
 import { type Diagram, type DiagramNode, type Drawing, fieldLine } from "./diagram.js";
 import { PALETTE } from "./palette.js";
 

@@ -1,6 +1,6 @@
+import { toJson } from "../../src/json/values.js";
 import { diffGraphs, type FeatureDiff, type FieldDiff } from "../../src/pipeline/impact/graph-diff.js";
 import { codeVersionText } from "../features/plain.js";
-import { toJson } from "../output/json.js";
 import {
   type Diagram,
   type DiagramField,

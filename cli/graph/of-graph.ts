@@ -1,4 +1,4 @@
-import { fieldsJson } from "../features/json.js";
+import { fieldsJson } from "../../src/json/features.js";
 import { codeVersionText } from "../features/plain.js";
 import {
   type Diagram,

@@ -1,5 +1,5 @@
 /** CSV as RFC 4180 has it, but with plain line feeds. A null is nothing, and empty text is `""`. */
-import { cellText } from "./json.js";
+import { cellText } from "../../src/json/values.js";
 
 /** What makes a spreadsheet read a cell as a formula. Some also trim spaces first, or take the full-width signs. */
 const FORMULA_START = /^(?:[\t\r\n]|\s*[=+\-@＝＋－＠])/;

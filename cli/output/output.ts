@@ -4,8 +4,8 @@
  * A reader that closes the pipe is no error and changes no exit code: what is left to print is dropped.
  */
 import { Writable } from "node:stream";
+import { toJson } from "../../src/json/values.js";
 import { MetaxyError } from "../../src/model/errors.js";
-import { toJson } from "./json.js";
 import { ProgressLine } from "./progress.js";
 import { type Screen, type Stream, screenOf } from "./screen.js";
 import { type Cell, tableLines } from "./table.js";

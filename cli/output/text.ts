@@ -1,4 +1,5 @@
 /** Text for people. Only a style can put an escape sequence on the terminal: whatever a string holds is shown, not obeyed. */
+import { UNPRINTABLE, unicodeEscape } from "../../src/json/escapes.js";
 
 const STYLES = {
   bold: [1, 22],
@@ -30,13 +31,7 @@ export const green = styled("green");
 export const yellow = styled("yellow");
 export const cyan = styled("cyan");
 
-/** Control characters, line separators, and the marks that reorder the text around them. */
-export const UNPRINTABLE = /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;
-
 const SHORT_ESCAPES: Readonly<Record<string, string>> = { "\n": "\\n", "\r": "\\r", "\t": "\\t" };
-
-export const unicodeEscape = (character: string): string =>
-  `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
 
 export function escapeControls(text: string): string {
   return text.replace(UNPRINTABLE, (character) => SHORT_ESCAPES[character] ?? unicodeEscape(character));

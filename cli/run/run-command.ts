@@ -1,11 +1,11 @@
 import { setTimeout } from "node:timers/promises";
+import { toJson } from "../../src/json/values.js";
 import { hasCode, MetaxyError } from "../../src/model/errors.js";
 import type { Asset } from "../../src/pipeline/asset.js";
 import { findAssets } from "../../src/pipeline/find-assets.js";
 import { type RunOptions, type RunResult, runAssets } from "../../src/pipeline/run-assets.js";
 import type { InputFor } from "../command.js";
 import type command from "../commands/run.js";
-import { toJson } from "../output/json.js";
 import type { Session } from "../session.js";
 import { progressText } from "./progress-bar.js";
 import { didSomething, printSummary, runJson } from "./summary.js";

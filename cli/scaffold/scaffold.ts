@@ -5,10 +5,10 @@ import { check } from "../../src/model/arguments.js";
 import { projectName } from "../../src/model/definition.js";
 import { MetaxyError, messageOf } from "../../src/model/errors.js";
 import { show, showAll } from "../../src/model/text.js";
+import { ownPackage } from "../../src/project/own-package.js";
 import { readTextFile } from "../../src/project/text-file.js";
 import type { Output } from "../output/output.js";
 import { bold, dim } from "../output/text.js";
-import { ownPackage } from "../own-package.js";
 import { linkPackages } from "./link.js";
 import { configFile, FEATURES, GITIGNORE_LINES, NOTES, packageFile, TSCONFIG } from "./templates.js";
 

@@ -38,7 +38,7 @@ const EXCEPTION = /Code: \d+\. DB::(?:Net)?Exception: (.*)\(([A-Z][A-Z\d_]+)\)/s
 const LONGEST_PROBLEM = 600;
 
 /** An error that the server reported. */
-export class ServerError extends Error {
+class ServerError extends Error {
   constructor(
     message: string,
     readonly type: string,

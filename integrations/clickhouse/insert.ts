@@ -18,7 +18,7 @@ import { isComposite, requiredType, valueIn } from "./types.js";
 const spelling = (type: string): string => type.replace(/[` ]|,? ?'UTC'/g, "");
 
 /** The table's columns that the rows give. */
-export const givenColumns = (table: ServerTable, rows: Plan): ServerColumn[] =>
+const givenColumns = (table: ServerTable, rows: Plan): ServerColumn[] =>
   table.columns.filter((it) => hasColumn(rows, it.name) && !it.isComputed);
 
 const refusal = (table: ServerTable, { name, nativeType }: ServerColumn, what: string): string =>

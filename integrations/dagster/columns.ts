@@ -1,17 +1,12 @@
 /** What the definitions say about a feature's columns: their types, where they come from, and which can partition it. */
+import { columnDescription, ownColumns } from "../../src/json/columns.js";
 import { isPlainObject } from "../../src/model/arguments.js";
 import { describeType, findColumn } from "../../src/model/data-type.js";
 import { accepts } from "../../src/model/declared-columns.js";
 import type { FeatureDefinition } from "../../src/model/definition.js";
 import { renamed } from "../../src/model/feature-dep.js";
 import type { FeatureGraph } from "../../src/model/graph.js";
-import {
-  DELETED_AT,
-  isUserColumn,
-  MATERIALIZATION_ID,
-  systemColumns,
-  VERSION_COLUMNS,
-} from "../../src/model/system-columns.js";
+import { DELETED_AT, MATERIALIZATION_ID, systemColumns, VERSION_COLUMNS } from "../../src/model/system-columns.js";
 import { type DepGrain, grainOf } from "../../src/plan/grain.js";
 import { structKeysOf } from "../../src/plan/recipe.js";
 
@@ -28,11 +23,6 @@ export interface Origin {
   readonly column: string;
 }
 
-/** A feature may store more columns than it declares, but its IDs are always there. */
-export function ownColumns({ spec, columns }: FeatureDefinition): string[] {
-  return [...new Set([...spec.idColumns, ...columns.filter(isUserColumn)])];
-}
-
 /** Another project's feature has only its JSON Schema. */
 function jsonTypes(property: unknown): string[] {
   if (!isPlainObject(property)) return [];
@@ -40,9 +30,10 @@ function jsonTypes(property: unknown): string[] {
   return [property.type].flat().filter((it) => typeof it === "string");
 }
 
-function describeColumn({ declaredColumns, featureSchema, spec }: FeatureDefinition, name: string): ColumnDescription {
+function describeColumn(feature: FeatureDefinition, name: string): ColumnDescription {
+  const { declaredColumns, featureSchema, spec } = feature;
   const property = isPlainObject(featureSchema.properties) ? featureSchema.properties[name] : undefined;
-  const description = isPlainObject(property) && typeof property.description === "string" ? property.description : null;
+  const description = columnDescription(feature, name) ?? null;
   const declared = findColumn(declaredColumns, name);
   const types = jsonTypes(property);
   const type = declared ? describeType(declared.type) : types.filter((it) => it !== "null").join(" | ") || "unknown";

@@ -1,14 +1,8 @@
 /** All that the Python package needs to define Dagster's assets. Fields may be added; any other change takes a new version. */
+import { ownColumns } from "../../src/json/columns.js";
 import type { FeatureGraph } from "../../src/model/graph.js";
 import type { FeatureSpecJson } from "../../src/model/spec.js";
-import {
-  type ColumnDescription,
-  columnLineage,
-  columnSchema,
-  type Origin,
-  ownColumns,
-  partitionOrigins,
-} from "./columns.js";
+import { type ColumnDescription, columnLineage, columnSchema, type Origin, partitionOrigins } from "./columns.js";
 
 const MANIFEST_VERSION = 1;
 

@@ -1,5 +1,5 @@
 /** What Dagster is told about a feature's rows and failures. Names that Python Metaxy uses mean the same here. */
-import { cellText } from "../../cli/output/json.js";
+import { cellText } from "../../src/json/values.js";
 import { type Column, describeType, NULL, namesOf } from "../../src/model/data-type.js";
 import type { UntypedRow } from "../../src/model/feature-types.js";
 import { isUserColumn, MATERIALIZATION_ID } from "../../src/model/system-columns.js";

@@ -1,5 +1,5 @@
 /** The columns that a feature is known to have, and what is said about them. */
-import { isPlainObject } from "../../src/model/arguments.js";
+import { columnDescription, ownColumns } from "../../src/json/columns.js";
 import type { FeatureDefinition } from "../../src/model/definition.js";
 import * as system from "../../src/model/system-columns.js";
 
@@ -21,16 +21,8 @@ const SYSTEM_COLUMNS: readonly DescribedColumn[] = Object.entries({
   [system.MATERIALIZATION_ID]: "The run that wrote the row, if it had an ID.",
 }).map(([name, description]) => ({ name, description }));
 
-/** A column that was described before it was made nullable has its description in one of the alternatives. */
-function descriptionIn(schema: unknown): string | undefined {
-  if (!isPlainObject(schema)) return undefined;
-  if (typeof schema.description === "string") return schema.description;
-  return Array.isArray(schema.anyOf) ? schema.anyOf.map(descriptionIn).find(Boolean) : undefined;
-}
-
 /** The IDs, the other declared columns, then Metaxy's. */
-export function describedColumns({ spec, featureSchema: { properties } }: FeatureDefinition): DescribedColumn[] {
-  const schemas = new Map(Object.entries(isPlainObject(properties) ? properties : {}));
-  const names = [...new Set([...spec.idColumns, ...schemas.keys()])].filter(system.isUserColumn);
-  return [...names.map((name) => ({ name, description: descriptionIn(schemas.get(name)) })), ...SYSTEM_COLUMNS];
+export function describedColumns(feature: FeatureDefinition): DescribedColumn[] {
+  const own = ownColumns(feature).map((name) => ({ name, description: columnDescription(feature, name) }));
+  return [...own, ...SYSTEM_COLUMNS];
 }

@@ -11,7 +11,7 @@ import { DuckDBCatalog } from "./catalog.js";
 import { literalText } from "./statements.js";
 import type { Usage } from "./usage.js";
 
-export const IN_MEMORY = ":memory:";
+const IN_MEMORY = ":memory:";
 type Mode = Usage["mode"];
 
 const attachments = new Map<string, Attachment>();

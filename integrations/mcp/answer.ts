@@ -1,5 +1,5 @@
 /** Turns a result into JSON text that holds no secret of the config, and that fits a model's context. */
-import { base64, toJson } from "../../cli/output/json.js";
+import { base64, toJson } from "../../src/json/values.js";
 import { isPlainObject } from "../../src/model/arguments.js";
 
 export const MOST_CHARACTERS = 50_000;

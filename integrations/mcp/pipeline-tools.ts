@@ -1,6 +1,6 @@
 /** The tools that say what is out of date, why, and what a change will cost. */
 import { z } from "zod";
-import { snakeCase } from "../../cli/govern/snake-case.js";
+import { snakeCase } from "../../src/json/snake-case.js";
 import { MetaxyError } from "../../src/model/errors.js";
 import { explain } from "../../src/pipeline/explain/explain.js";
 import { explainAllFeatures } from "../../src/pipeline/explain/overview.js";

@@ -1,33 +1,17 @@
 /** The tools that read the config and the graph, and open no store. */
+
 import { z } from "zod";
-import { fieldsJson } from "../../cli/features/json.js";
-import { MetaxyError } from "../../src/model/errors.js";
+import { listedFeatureJson } from "../../src/json/features.js";
 import type { FeatureGraph } from "../../src/model/graph.js";
-import { show, suggest } from "../../src/model/text.js";
 import type { ProjectConfig } from "../../src/project/config.js";
+import { featuresOfProject } from "../../src/project/features.js";
 import { mapValues, type Table } from "../../src/project/toml.js";
 import { defineTool, FEATURE, flag, OFFSET, optional } from "./tool.js";
 
-function keysOf(graph: FeatureGraph, project: string | undefined): string[] {
-  const all = graph.listFeatures({ onlyCurrentProject: false });
-  const keys = all.filter((key) => project === undefined || graph.get(key).project === project);
-  if (keys.length > 0 || project === undefined) return keys;
-  const hint = suggest(project, new Set(all.map((key) => graph.get(key).project)));
-  throw new MetaxyError("INVALID_ARGUMENT", `No feature belongs to the project ${show(project)}.${hint}`);
-}
-
+/** Python Metaxy's tool differs from its command in these two properties. */
 function listed(graph: FeatureGraph, key: string, verbose: boolean): object {
-  const { spec, project, source } = graph.get(key);
-  return {
-    key,
-    version: graph.featureVersion(key),
-    is_root: spec.isRoot,
-    project,
-    import_path: source,
-    field_count: spec.fields.length,
-    fields: fieldsJson(graph, key, verbose),
-    deps: verbose && !spec.isRoot ? spec.deps.map((dep) => dep.feature) : undefined,
-  };
+  const { source, is_external: _, ...shared } = listedFeatureJson(graph, key, verbose);
+  return { ...shared, import_path: source };
 }
 
 /** Under a profile, the profiles are left out: their filters can name the very samples that they hide. */
@@ -57,7 +41,7 @@ export const PROJECT_TOOLS = [
       ...OFFSET,
     },
     run({ project, verbose, offset }, { project: { graph }, answers }) {
-      const features = keysOf(graph, project).map((key) => listed(graph, key, verbose));
+      const features = featuresOfProject(graph, project).map((key) => listed(graph, key, verbose));
       const { items, nextOffset } = answers.page(features, offset);
       return { feature_count: features.length, features: items, next_offset: nextOffset };
     },

@@ -1,4 +1,5 @@
 /** The tools that return rows. */
+
 import { z } from "zod";
 import { countOf, rowsOf } from "../../src/engine/executor.js";
 import type { Frame } from "../../src/frame/frame.js";
@@ -6,6 +7,7 @@ import { BIGINT } from "../../src/model/data-type.js";
 import { MetaxyError } from "../../src/model/errors.js";
 import { column, conform, isEmpty, limit, type Plan, requireColumn, select } from "../../src/plan/plan.js";
 import type { MetadataStore } from "../../src/store/metadata-store.js";
+import { rowLimitOf } from "../../src/store/profiles/results.js";
 import { type Call, conditions, defineTool, FEATURE, flag, optional, STORE } from "./tool.js";
 
 const LIMIT = { limit: z.int().min(0).max(1000).default(50).describe("At most this many rows") };
@@ -29,10 +31,6 @@ const exactly = (rows: Plan): Plan =>
     rows.columns.map(({ name, type }) => ({ name, type: type.kind === "integer" ? BIGINT : type })),
   );
 
-/** The most rows that the profiles of a store and its fallbacks let a frame give. */
-const rowLimitOf = ({ context }: MetadataStore): number =>
-  Math.min(...context.chain().map(({ settings }) => settings.profile?.maxResultRows ?? Number.POSITIVE_INFINITY));
-
 interface Rows {
   readonly columns: readonly string[];
   readonly rows: readonly unknown[];
@@ -47,7 +45,7 @@ function firstRows(
   { answers, signal }: Call,
   shape = (rows: Plan): Plan => rows,
 ): Promise<Rows> {
-  const allowed = rowLimitOf(store);
+  const allowed = rowLimitOf(store.context);
   return frame.using({ signal }, async ({ plan, executor }) => {
     const shaped = shape(plan);
     // One row more than is wanted tells whether there are others. Where a profile forbids that row, a count does.

@@ -3,9 +3,8 @@ import { McpServer } from "@modelcontextprotocol/sdk/server/mcp.js";
 import { StdioServerTransport } from "@modelcontextprotocol/sdk/server/stdio.js";
 import type { CallToolResult } from "@modelcontextprotocol/sdk/types.js";
 import { z } from "zod";
-import { ownPackage } from "../../cli/own-package.js";
-import { codeOf } from "../../cli/report-error.js";
-import { messageOf } from "../../src/model/errors.js";
+import { MetaxyError, messageOf } from "../../src/model/errors.js";
+import { ownPackage } from "../../src/project/own-package.js";
 import type { Project } from "../../src/project/project.js";
 import { Answers } from "./answer.js";
 import { watchEdits } from "./edits.js";
@@ -61,7 +60,10 @@ async function responderFor(project: Project, settings: McpSettings): Promise<Re
     try {
       return resultOf(await tool.run(input, call), false);
     } catch (error) {
-      return resultOf({ error: codeOf(error) ?? "UNEXPECTED", message: messageOf(error) }, true);
+      return resultOf(
+        { error: error instanceof MetaxyError ? error.code : "UNEXPECTED", message: messageOf(error) },
+        true,
+      );
     } finally {
       await Promise.allSettled(loans.map(({ end }) => end()));
     }

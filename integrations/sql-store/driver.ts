@@ -9,7 +9,7 @@ import type { Expr } from "../../src/plan/expr.js";
 import type { Plan } from "../../src/plan/plan.js";
 import type { DatabaseViews, SnapshotRequest } from "../../src/store/backend.js";
 
-/** A column as it should be stored. `noteOf` gives the comment that keeps what the database's type cannot say. */
+/** A column as it should be stored. `commentOf` gives the comment that keeps what the database's type cannot say. */
 export interface ColumnSpec extends Column {
   /** Whether samples are, or once were, told apart by it. */
   readonly isId?: boolean | undefined;

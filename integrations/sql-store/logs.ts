@@ -42,8 +42,7 @@ export const HORIZONS_LOG: Log = {
   columns: [...texts("table_name", "feature_version"), ...integers("history", "latest")],
 };
 
-export const LOGS: readonly Log[] = [PUSHED_LOG, WRITES_LOG, HORIZONS_LOG];
-export const LOG_NAMES: readonly string[] = LOGS.map(({ bareName }) => bareName);
+export const LOG_NAMES: readonly string[] = [PUSHED_LOG, WRITES_LOG, HORIZONS_LOG].map(({ bareName }) => bareName);
 
 export const logTable = (prefix: string, log: Log): TableSpec => ({ ...log, name: prefix + log.bareName, kind: "log" });
 

@@ -8,7 +8,7 @@ const noteForm = z.object({ type: columnForm.shape.type.optional(), id: z.boolea
 const AMBIGUOUS_KINDS = ["null", "bigint", "json", "struct"] as const;
 
 /** Empty if there is nothing to keep. `alsoAmbiguous` are further kinds that the database stores like others. */
-export function noteOf({ type, isId }: ColumnSpec, alsoAmbiguous: readonly DataType["kind"][] = []): string {
+function noteOf({ type, isId }: ColumnSpec, alsoAmbiguous: readonly DataType["kind"][] = []): string {
   const ambiguous = [...AMBIGUOUS_KINDS, ...alsoAmbiguous].some((kind) => hasKind(type, kind));
   return ambiguous || isId
     ? PREFIX + JSON.stringify({ id: isId || undefined, type: ambiguous ? type : undefined })

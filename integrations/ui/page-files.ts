@@ -1,8 +1,9 @@
 /** The built page, read once. A request only looks a name up in it, so no path that is asked for reaches the disk. */
+
 import { readdir, readFile } from "node:fs/promises";
-import { createRequire } from "node:module";
-import { dirname, extname, join } from "node:path";
+import { extname, join } from "node:path";
 import { MetaxyError, messageOf } from "../../src/model/errors.js";
+import { ownPackage } from "../../src/project/own-package.js";
 
 export interface Content {
   readonly type: string;
@@ -18,8 +19,7 @@ const TYPES = new Map([
 
 /** Found from the package's root, so that the server also finds it when run from source. */
 export function builtPageFolder(): string {
-  const root = dirname(createRequire(import.meta.url).resolve("metaxy-ts/package.json"));
-  return join(root, "dist", "integrations", "ui", "page");
+  return join(ownPackage().folder, "dist", "integrations", "ui", "page");
 }
 
 /** The folder's files by URL path. */

@@ -62,3 +62,6 @@ export function suggest(name: string, candidates: Iterable<string>): string {
   const all = [...candidates];
   return didYouMean(name, all) || (all.length > 0 ? ` Choose from ${showAll(all)}.` : "");
 }
+
+/** A name of the TypeScript API as config keys and JSON output spell it. */
+export const snakeCaseName = (name: string): string => name.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`);

@@ -26,3 +26,9 @@ export function parseTimestamp(text: string): bigint | undefined {
   if (Number.isNaN(millis) || !new Date(`${day}T00:00Z`).toISOString().startsWith(`${day}`)) return undefined;
   return BigInt(millis) * 1000n + BigInt(fraction.padEnd(6, "0"));
 }
+
+/** ISO 8601 in UTC, with microseconds only if it has them. Versions are made of this text, so it must not change. */
+export function isoText(date: Date): string {
+  const micros = microsOf(date) - BigInt(date.getTime()) * 1000n;
+  return date.toISOString().replace("Z", micros === 0n ? "Z" : `${String(micros).padStart(3, "0")}Z`);
+}

@@ -3,11 +3,11 @@ import { z } from "zod";
 import { options } from "../model/arguments.js";
 import { MetaxyError, present } from "../model/errors.js";
 import type { FeatureGraph } from "../model/graph.js";
-import { didYouMean, show, showAll, suggest } from "../model/text.js";
+import { didYouMean, show, showAll, snakeCaseName, suggest } from "../model/text.js";
 import { openStore, type StoreOptions, storeForm } from "../open.js";
 import type { MetadataStore } from "../store/metadata-store.js";
 import { chooseProfile, workloadUnder } from "../store/profiles/profile.js";
-import { checkConverted, convert, shapeOf, snakeCase } from "./config/conform.js";
+import { checkConverted, convert, shapeOf } from "./config/conform.js";
 import type { ProjectConfig } from "./config/project-config.js";
 import { pathKeyOf, STORE_TYPES, type StoreType, storeTypeOf, typeSpellings } from "./config/store-types.js";
 import { refuseUnset } from "./config/variables.js";
@@ -69,7 +69,7 @@ async function optionsOf(config: ProjectConfig, name: string, opening: Opening):
   const type = typeOf(config, name);
   const form = present(await storeForm(type));
   const shape = Object.fromEntries(Object.entries(shapeOf(form)).filter(([key]) => !FOR_CODE_ONLY.includes(key)));
-  const lacks = (key: string): boolean => !Object.keys(shape).some((option) => snakeCase(option) === key);
+  const lacks = (key: string): boolean => !Object.keys(shape).some((option) => snakeCaseName(option) === key);
   const { type: spelling, config: written } = config.storeEntry(name);
   // A store that is written for Python Metaxy has its default, which is to create no tables.
   const isPythonClass = spelling !== type;

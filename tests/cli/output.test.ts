@@ -6,11 +6,11 @@ import fc from "fast-check";
 import stringWidth from "string-width";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { csvLine } from "../../cli/output/csv.js";
-import { toJson } from "../../cli/output/json.js";
 import { Output } from "../../cli/output/output.js";
 import { writeOutputFile } from "../../cli/output/output-file.js";
 import { tableLines } from "../../cli/output/table.js";
 import { bold, formatBytes, render } from "../../cli/output/text.js";
+import { toJson } from "../../src/json/values.js";
 import { dateFromMicros } from "../../src/model/timestamp.js";
 import { expectRefusal, temporaryFolder } from "../support/stores.js";
 

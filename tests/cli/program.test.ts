@@ -93,7 +93,7 @@ describe("the binary", () => {
     expect(forOverview.map((url) => url.split("/").at(-1))).toEqual(["main.js", "overview.js"]);
     const loaded = await loadedBy("store --help");
     const light =
-      /\/commander\/|register\.cjs$|\/dist\/(src\/model\/(errors|timestamp|copies)|cli\/(commands\/[\w-]+|main|overview|own-package|catalog|program|command|command-error|parameters|shared-parameters|output\/text))\.js$/;
+      /\/commander\/|register\.cjs$|\/dist\/(src\/(model\/(errors|timestamp|copies)|json\/escapes|project\/own-package)|cli\/(commands\/[\w-]+|main|overview|catalog|program|command|command-error|parameters|shared-parameters|output\/text))\.js$/;
     expect(loaded.length).toBeGreaterThan(catalog.length);
     expect(loaded.filter((url) => !light.test(url))).toEqual([]);
   });

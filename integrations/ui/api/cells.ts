@@ -1,7 +1,7 @@
 /** Stored values as text of bounded length. JSON would round a bigint, lose NaN and spell out a whole embedding. */
 import { type Column, describeType, isKeyType, isNumeric } from "../../../src/model/data-type.js";
 import { isByFieldColumn, isSystemColumn } from "../../../src/model/system-columns.js";
-import { microsOf } from "../../../src/model/timestamp.js";
+import { isoText } from "../../../src/model/timestamp.js";
 import type { ColumnOutline, SampleId } from "../protocol.js";
 
 /** A multiple of three, so that only the last piece is padded. */
@@ -12,18 +12,11 @@ export function outlineColumn(idColumns: readonly string[], { name, type }: Colu
   return { name, role, type: describeType(type), isNumeric: isNumeric(type), isSortable: isKeyType(type) };
 }
 
-/** With its microseconds, which may be all that tells two IDs apart. */
-function timeText(date: Date): string {
-  if (Number.isNaN(date.getTime())) return String(date);
-  const micros = microsOf(date) - BigInt(date.getTime()) * 1000n;
-  return micros === 0n ? date.toISOString() : date.toISOString().replace("Z", `${String(micros).padStart(3, "0")}Z`);
-}
-
 /** A value's text, piece by piece, so that the reader can stop early. */
 function* piecesOf(value: unknown, isNested: boolean): Generator<string> {
   if (typeof value === "string") yield isNested ? JSON.stringify(value) : value;
   else if (typeof value !== "object" || value === null) yield String(value);
-  else if (value instanceof Date) yield timeText(value);
+  else if (value instanceof Date) yield Number.isNaN(value.getTime()) ? String(value) : isoText(value);
   else if (value instanceof Uint8Array) {
     // Base64, which is how `explain` takes an ID of bytes.
     for (let start = 0; start < value.length; start += BYTES_PER_PIECE) {

@@ -1,7 +1,7 @@
 /** One feature's definition, columns and stored versions. */
+
 import { rowsOf } from "../../../src/engine/executor.js";
-import { isPlainObject } from "../../../src/model/arguments.js";
-import type { FeatureDefinition } from "../../../src/model/definition.js";
+import { columnDescription } from "../../../src/json/columns.js";
 import { FEATURE_VERSION, UPDATED_AT } from "../../../src/model/system-columns.js";
 import { compareText } from "../../../src/model/text.js";
 import { countRows, greatest, least } from "../../../src/plan/expr.js";
@@ -23,11 +23,6 @@ export function definition(question: Question): Definition {
   };
 }
 
-function descriptionOf({ featureSchema: { properties } }: FeatureDefinition, name: string): string | null {
-  const property = isPlainObject(properties) ? properties[name] : undefined;
-  return isPlainObject(property) && typeof property.description === "string" ? property.description : null;
-}
-
 /** The stored columns, or the declared ones until the feature is written. */
 export async function columns(question: Question): Promise<Columns> {
   const feature = featureOf(question);
@@ -38,7 +33,7 @@ export async function columns(question: Question): Promise<Columns> {
   return {
     columns: schema.map((it) => ({
       ...outlineColumn(feature.spec.idColumns, it),
-      description: descriptionOf(feature, it.name),
+      description: columnDescription(feature, it.name) ?? null,
     })),
   };
 }

@@ -3,6 +3,7 @@ import { check } from "../../../src/model/arguments.js";
 import type { FeatureDefinition } from "../../../src/model/definition.js";
 import { hasCode, MetaxyError } from "../../../src/model/errors.js";
 import type { MetadataStore } from "../../../src/store/metadata-store.js";
+import { rowLimitOf } from "../../../src/store/profiles/results.js";
 
 /** One request to the API. */
 export interface Question {
@@ -24,7 +25,7 @@ export function featureOf({ store, query }: Question): FeatureDefinition {
 
 /** As many rows as are wanted, or as the store's profile allows in one result. */
 export function rowsAllowed({ store }: Question, wanted: number): number {
-  return Math.min(wanted, ...store.context.chain().map(({ settings }) => settings.profile?.maxResultRows ?? wanted));
+  return Math.min(wanted, rowLimitOf(store.context));
 }
 
 /** For `catch`: what to answer instead if the feature has never been written. */

@@ -2,7 +2,6 @@
 import { isPlainObject } from "../../model/arguments.js";
 import { type DataType, findColumn } from "../../model/data-type.js";
 import { show } from "../../model/text.js";
-import { microsOf } from "../../model/timestamp.js";
 import { BadValue, type Conventions } from "./conventions.js";
 import { dateOfNumber, readDate } from "./dates.js";
 import { parseJson } from "./json.js";
@@ -87,10 +86,4 @@ export function typed(value: unknown, type: DataType | undefined, conventions: C
       inner(member, type.kind === "map" ? type.item : findColumn(type.fields, name)?.type),
     ]),
   );
-}
-
-/** ISO 8601, with microseconds only if it has them. */
-export function isoText(date: Date): string {
-  const micros = microsOf(date) - BigInt(date.getTime()) * 1000n;
-  return date.toISOString().replace("Z", micros === 0n ? "Z" : `${String(micros).padStart(3, "0")}Z`);
 }

@@ -3,9 +3,9 @@ import { MetaxyError } from "../../model/errors.js";
 import { structKey } from "../../model/keys.js";
 import type { FeatureSpec } from "../../model/spec.js";
 import { show, showAll, suggest } from "../../model/text.js";
+import { isoText } from "../../model/timestamp.js";
 import { BadValue } from "./conventions.js";
 import { type FileOptions, setting } from "./options.js";
-import { isoText } from "./values.js";
 
 /** A key of `metaxy_provenance_by_field`, and the columns that make its version. */
 export interface VersionSource {

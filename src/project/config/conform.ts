@@ -5,16 +5,12 @@
 import { z } from "zod";
 import { describeIssue, isPlainObject, ONCE } from "../../model/arguments.js";
 import { MetaxyError, present } from "../../model/errors.js";
-import { suggest } from "../../model/text.js";
+import { snakeCaseName, suggest } from "../../model/text.js";
 import { type KeyPath, mapValues } from "../toml.js";
 import type { Settings } from "./settings.js";
 
 type Form = z.core.$ZodType;
 type Definition = z.core.$ZodTypes["_zod"]["def"];
-
-export function snakeCase(name: string): string {
-  return name.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`);
-}
 
 /** What a form checks, under its defaults and preprocessing. */
 function coreOf(form: Form): Definition {
@@ -46,7 +42,7 @@ function convertTable(
   settings: Settings,
   path: KeyPath,
 ): unknown {
-  const names = new Map(Object.entries(shape).map(([name, form]) => [snakeCase(name), { name, form }]));
+  const names = new Map(Object.entries(shape).map(([name, form]) => [snakeCaseName(name), { name, form }]));
   return Object.fromEntries(
     Object.entries(table).map(([key, value]) => {
       const known = names.get(key);
@@ -96,14 +92,14 @@ export function checkConverted<T>(form: z.ZodType<T>, converted: unknown, settin
   const issue = present(result.error.issues[0]);
   const path = [...base];
   for (const key of issue.path) {
-    path.push(typeof key === "string" && settings.get([...path, key]) === undefined ? snakeCase(key) : key);
+    path.push(typeof key === "string" && settings.get([...path, key]) === undefined ? snakeCaseName(key) : key);
   }
   if (settings.get(path) === undefined && issue.code === "invalid_type") {
     throw new MetaxyError("INVALID_CONFIG", `The key ${settings.place(path)} is missing. Add it.`);
   }
   const { problem } = describeIssue(issue.code === "invalid_key" ? new z.ZodError(issue.issues) : result.error);
   const shape = shapeOf(form);
-  const reworded = problem.replace(/\b[a-z]+[A-Z]\w*/g, (word) => (word in shape ? snakeCase(word) : word));
+  const reworded = problem.replace(/\b[a-z]+[A-Z]\w*/g, (word) => (word in shape ? snakeCaseName(word) : word));
   const choices = issue.code === "invalid_value" ? issue.values.map(String) : [];
   throw settings.error(
     path,

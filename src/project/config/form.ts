@@ -7,7 +7,7 @@ const table = z.record(z.string(), z.unknown());
 const texts = z.array(z.string().min(1), 'Expected a list, such as ["a", "b"].');
 
 /** Under `[ext.typescript]`, which Python Metaxy passes over, these keys replace the top-level ones. */
-export const typescriptForm = options({
+const typescriptForm = options({
   project: projectName.optional(),
   store: z.string().min(1).optional(),
   entrypoints: texts.optional(),

@@ -1,5 +1,5 @@
 /** Records a project's definitions in a store, where other projects and later versions find them. */
-import { createRequire } from "node:module";
+
 import type { CallOptions } from "../../frame/call-options.js";
 import { canonicalJson } from "../../model/exact-json.js";
 import type { FeatureGraph } from "../../model/graph.js";
@@ -7,6 +7,7 @@ import type { StoreContext } from "../../store/context.js";
 import type { StoreInfo } from "../../store/metadata-store.js";
 import type { PushedRow } from "../../store/pushed-definitions.js";
 import { pushedRows } from "../../store/pushes/stored-definitions.js";
+import { ownPackage } from "../own-package.js";
 
 /** What `push` did. */
 export interface PushResult {
@@ -21,7 +22,7 @@ export interface PushResult {
 }
 
 function tagsText(tags: Readonly<Record<string, string>>): string {
-  const { version } = createRequire(import.meta.url)("metaxy-ts/package.json") as { version: string };
+  const { version } = ownPackage();
   return canonicalJson({ ...tags, metaxy: canonicalJson({ version }) });
 }
 

@@ -1,10 +1,12 @@
 /** What a profile asks of the rows that a frame hands out. The rows that a call reads for itself are not bound by it. */
+
 import type { Executor } from "../../engine/executor.js";
 import type { Relation } from "../../engine/relation.js";
 import type { OpenRows } from "../../frame/frame.js";
 import { MetaxyError } from "../../model/errors.js";
 import { show } from "../../model/text.js";
 import { fence, type Plan } from "../../plan/plan.js";
+import type { StoreContext } from "../context.js";
 import { filtersRows, notAllowed, type Profile } from "./profile.js";
 
 function limited(executor: Executor, name: string, most: number): Executor {
@@ -46,3 +48,7 @@ export function governedResult(rows: OpenRows, profile: Profile): OpenRows {
     }),
   };
 }
+
+/** The most rows that the profiles of a store and its fallbacks let one result have. */
+export const rowLimitOf = (store: StoreContext): number =>
+  Math.min(...store.chain().map(({ settings }) => settings.profile?.maxResultRows ?? Number.POSITIVE_INFINITY));

@@ -13,7 +13,7 @@ export function Empty({ title, children }: { title: string; children: ReactNode 
   );
 }
 
-export function Loading({ what }: { what: string }) {
+function Loading({ what }: { what: string }) {
   return (
     <div className="state loading" role="status">
       <Icon name="spinner" />

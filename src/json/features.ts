@@ -1,6 +1,6 @@
 /** Features in the JSON of Python Metaxy's `list features` and `describe features`. Undefined values are left out. */
-import { present } from "../../src/model/errors.js";
-import type { FeatureGraph } from "../../src/model/graph.js";
+import { present } from "../model/errors.js";
+import type { FeatureGraph } from "../model/graph.js";
 
 export interface FieldJson {
   readonly key: string;
@@ -26,22 +26,19 @@ export function fieldsJson(graph: FeatureGraph, feature: string, withDeps: boole
   }));
 }
 
-export function featureListJson(graph: FeatureGraph, keys: readonly string[], verbose: boolean): object {
-  const features = keys.map((key) => {
-    const { spec, isExternal, project, source } = graph.get(key);
-    return {
-      key,
-      version: graph.featureVersion(key),
-      is_root: spec.isRoot,
-      is_external: isExternal,
-      project,
-      source,
-      field_count: spec.fields.length,
-      fields: fieldsJson(graph, key, verbose),
-      deps: verbose && !spec.isRoot ? spec.deps.map((dep) => dep.feature) : undefined,
-    };
-  });
-  return { feature_count: features.length, features };
+export function listedFeatureJson(graph: FeatureGraph, key: string, verbose: boolean) {
+  const { spec, isExternal, project, source } = graph.get(key);
+  return {
+    key,
+    version: graph.featureVersion(key),
+    is_root: spec.isRoot,
+    is_external: isExternal,
+    project,
+    source,
+    field_count: spec.fields.length,
+    fields: fieldsJson(graph, key, verbose),
+    deps: verbose && !spec.isRoot ? spec.deps.map((dep) => dep.feature) : undefined,
+  };
 }
 
 const unlessEmpty = <Value extends object>(value: Value | null): Value | undefined =>

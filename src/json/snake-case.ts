@@ -1,4 +1,5 @@
-import { isPlainObject } from "../../src/model/arguments.js";
+import { isPlainObject } from "../model/arguments.js";
+import { snakeCaseName } from "../model/text.js";
 
 /** Their keys are users' names of columns and fields. */
 const DATA = ["id", "key", "provenanceByField", "dataVersionByField"];
@@ -8,9 +9,6 @@ export function snakeCase(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(snakeCase);
   if (!isPlainObject(value)) return value;
   return Object.fromEntries(
-    Object.entries(value).map(([name, item]) => [
-      name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`),
-      DATA.includes(name) ? item : snakeCase(item),
-    ]),
+    Object.entries(value).map(([name, item]) => [snakeCaseName(name), DATA.includes(name) ? item : snakeCase(item)]),
   );
 }

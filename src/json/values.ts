@@ -1,12 +1,6 @@
 /** JSON for every value that a row can hold, without loss, and safe to show on a terminal. */
-import { microsOf } from "../../src/model/timestamp.js";
-import { UNPRINTABLE, unicodeEscape } from "./text.js";
-
-/** ISO 8601 in UTC, with microseconds if there are any. */
-export function timestampText(time: Date): string {
-  const micros = ((microsOf(time) % 1000n) + 1000n) % 1000n;
-  return micros === 0n ? time.toISOString() : time.toISOString().replace("Z", `${String(micros).padStart(3, "0")}Z`);
-}
+import { isoText } from "../model/timestamp.js";
+import { UNPRINTABLE, unicodeEscape } from "./escapes.js";
 
 export const base64 = (bytes: Uint8Array): string => Buffer.from(bytes).toString("base64");
 
@@ -26,7 +20,7 @@ function write(value: unknown, step: string, indent: string): string {
   if (typeof value === "number") return Number.isFinite(value) ? String(value) : `"${value}"`;
   if (typeof value === "bigint" || typeof value === "boolean") return String(value);
   if (typeof value !== "object" || value === null) return "null";
-  if (value instanceof Date) return quoted(timestampText(value));
+  if (value instanceof Date) return quoted(isoText(value));
   if (value instanceof Uint8Array) return quoted(base64(value));
   if (value instanceof Float32Array) return write(Array.from(value, shortFloat), step, indent);
   if ("toJSON" in value && typeof value.toJSON === "function") return write(value.toJSON(), step, indent);
@@ -54,6 +48,6 @@ export function toJson(value: unknown, spaces = 0): string {
 /** A value as a cell shows it: text as it is, and anything nested as JSON. */
 export function cellText(value: unknown): string {
   if (typeof value !== "object" || value === null) return String(value);
-  if (value instanceof Date) return timestampText(value);
+  if (value instanceof Date) return isoText(value);
   return value instanceof Uint8Array ? base64(value) : toJson(value);
 }

@@ -77,6 +77,7 @@ test("JSON and YAML samples parse", () => {
 
 test("no sample escapes the checks by its language", () => {
   const everywhere = ["ts", "js", "toml", "sh", "console", "json", "yaml", "text"];
+  // tests/python/dagster/test_manual.py and tests/python/dbt.test.ts run these.
   const inPythonTests = { "docs/dagster.md": "python", "docs/dbt.md": "sql" };
   const unchecked = ({ path, samples }: Page) =>
     samples.filter(({ language }) => ![...everywhere, inPythonTests[path]].includes(language)).map((it) => placeOf(it));

@@ -2,11 +2,13 @@
 import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { describe, expect, test } from "vitest";
-import { stringify } from "yaml";
+import { parse, stringify } from "yaml";
 import { pythonEnvironment } from "../../scripts/python/environment.js";
 import { clickhouseStore, useClickHouse } from "../clickhouse/servers.js";
 import { ODD_ID, ODD_TEXT } from "../dbt/features.js";
 import { CURRENT, fill, videosProject } from "../dbt/videos.js";
+import { readPage, samplesIn } from "../docs/pages.js";
+import { cliProject } from "../support/cli.js";
 import { duckdbStore, runSql } from "../support/duckdb.js";
 
 const environment = await pythonEnvironment("dbt");
@@ -98,4 +100,27 @@ test("dbt-duckdb builds them as tables in a store's file", async () => {
     expect(await runSql(database, "SELECT 1", query)).toEqual([{ total: expected }]);
   }
   expect(dbt.reached()).toEqual([]);
+});
+
+test("the dbt project and the model of docs/dbt.md build", async () => {
+  const codeIn = (path: string, language: string) => samplesIn(readPage(path), language).map(({ code }) => code);
+  const [settings, profiles] = codeIn("docs/dbt.md", "yaml");
+  const offline = parse(profiles);
+  offline.analytics.outputs.dev.config_options = { autoinstall_known_extensions: false };
+  const project = cliProject({
+    "metaxy.toml": `project = "media"\nentrypoints = ["features.js"]\n${codeIn("docs/duckdb.md", "toml")[0]}`,
+    "features.js": codeIn("docs/features.md", "ts")[0],
+    "videos.csv": "video_id,speaker_id,path,duration\na,ann,a.mp4,1\nb,ann,b.mp4,2\n",
+    "analytics/dbt_project.yml": settings,
+    "analytics/profiles.yml": stringify(offline),
+    "analytics/models/speakers.sql": `{{ config(materialized="table") }}\n${codeIn("docs/dbt.md", "sql")[0]}`,
+  });
+  await project.ok("metadata import raw/video videos.csv --version-from audio=path --version-from frames=path");
+  await project.ok("dbt export raw/video --output analytics/models/metaxy");
+  await environment.run("python", [LAUNCHER, "build", "--warn-error", "--target", "dev", "--profiles-dir", "."], {
+    cwd: project.path("analytics"),
+    env: { DO_NOT_TRACK: "1" },
+  });
+  const rows = await runSql(project.path("metadata.duckdb"), "SELECT 1", "SELECT * FROM other.analytics.speakers");
+  expect(rows).toEqual([{ speaker_id: "ann", seconds: 3 }]);
 });

@@ -1,6 +1,6 @@
 /** The native store's only way to the file system, so that tests can fail any step and lose whatever was not synced. */
 import { createHash } from "node:crypto";
-import { constants, createReadStream } from "node:fs";
+import { constants } from "node:fs";
 import * as fs from "node:fs/promises";
 import { MetaxyError, messageOf } from "../model/errors.js";
 
@@ -68,7 +68,8 @@ async function syncing(path: string, flags: string, change?: (file: fs.FileHandl
 
 async function sha256(path: string): Promise<string> {
   const hash = createHash("sha256");
-  for await (const chunk of createReadStream(path, { highWaterMark: PIECE_BYTES })) hash.update(chunk);
+  // A stream would take whole pieces even for a small file, and that much garbage sets off full collections.
+  await readRange(path, 0, (await fs.stat(path)).size, (piece) => hash.update(piece));
   return hash.digest("hex");
 }
 

@@ -1,6 +1,8 @@
 /** The manual's samples and links, and that each check finds a mistake. */
+import { readdirSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { parse as parseYaml } from "yaml";
+import { REPOSITORY } from "../support/cli.js";
 import { commandProblems } from "./commands.js";
 import { configProblems } from "./configs.js";
 import { linkProblems, targetsOf } from "./links.js";
@@ -83,4 +85,12 @@ test("no sample escapes the checks by its language", () => {
     samples.filter(({ language }) => ![...everywhere, inPythonTests[path]].includes(language)).map((it) => placeOf(it));
   expect(manual.flatMap(unchecked)).toEqual([]);
   expect(unchecked(parsePage("docs/new.md", "```typescript\n1\n```"))).toEqual(["docs/new.md:2"]);
+});
+
+test("the architecture page names every layer and every dependency", () => {
+  const { dependencies, devDependencies } = JSON.parse(readFileSync(`${REPOSITORY}package.json`, "utf8"));
+  const layers = readdirSync(`${REPOSITORY}src`).filter((name) => !name.startsWith("."));
+  const named = readPage("docs/architecture.md").spans.map((span) => span.replace(/\/$/, ""));
+  const wanted = [...layers, ...Object.keys({ ...dependencies, ...devDependencies })];
+  expect(wanted.filter((name) => !named.includes(name))).toEqual([]);
 });

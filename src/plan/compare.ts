@@ -91,9 +91,10 @@ function allNew(expected: Plan, summary: Plan, on: readonly string[]): Plan {
 
 export function diffOf(expected: Plan, stored: Stored, on: readonly string[]): Plan {
   const summary = summarize(stored, on);
-  if (isEmpty(summary)) return allNew(expected, summary, on);
   const pairs = on.map((name) => [name, storedKey(name)] as const);
+  // Joined even with no rows, so that keys of different types are refused before anything is computed.
   const both = join("full", extend(expected, [[EXPECTED, TRUE]]), summary, pairs);
+  if (isEmpty(summary)) return allNew(expected, summary, on);
   const at = (name: string): Expr => column(both, name);
   const unexpected = isNull(at(EXPECTED));
   const unstored = isNull(at(IS_ROW));

@@ -450,6 +450,23 @@ describe("controlling a run", () => {
     expect(await counts(materialize(store, Review, review))).toEqual({ new: 2, computed: 2 });
   });
 
+  test("a result whose rows share an ID with each other or with another input's fails", async () => {
+    const { store, Word } = await stocked([book("a", "x y"), book("b", "y z"), book("c", "w w"), book("d", "v")]);
+    const { computed, failures } = await materialize(store, Word, split, AT_ONCE);
+    expect(computed).toBe(2);
+    expect(failures).toMatchObject([
+      { key: { id: "b" }, error: { message: expect.stringContaining('word="y", as it did for the input id="a"') } },
+      { key: { id: "c" }, error: { message: expect.stringContaining('several children with word="w"') } },
+    ]);
+    expect((await store.read(Word).toArray()).map(({ id, word }) => id + word).sort()).toEqual(["ax", "ay", "dv"]);
+  });
+
+  test("an ID column of another type than the upstream's is refused before anything is computed", async () => {
+    const { store, Book, graph } = await stocked([book("1")]);
+    graph.use(() => BaseFeature({ key: "numbered", idColumns: ["id"], deps: [Book], columns: { id: z.int() } }));
+    await expectRefusal(materialize(store, "numbered", review), "SCHEMA_MISMATCH", 'Cannot match rows on "id"');
+  });
+
   test("several inputs for one key are refused unless they are a group", async () => {
     const { store, Frame } = await storeWith(() => {
       class Frame extends BaseFeature({ key: "frame", idColumns: ["video", "at"] }) {}

@@ -14,6 +14,7 @@ import {
 import { show, suggest } from "../../model/text.js";
 import { structKeysOf } from "../../plan/recipe.js";
 import { Intake } from "../../store/writer/intake.js";
+import { IdClaims } from "./id-claims.js";
 import type { Job } from "./job.js";
 import { pick, sameValue } from "./keys.js";
 import type { Task } from "./tasks.js";
@@ -93,10 +94,12 @@ function rowsOf(job: Job, task: Task, result: unknown): UntypedRow[] {
 
 export class ResultChecker {
   readonly #intake: Intake;
+  readonly #ids: IdClaims;
   #checking: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly job: Job) {
     this.#intake = new Intake(job.store.context, job.graph);
+    this.#ids = new IdClaims(job);
   }
 
   /** The types that the rows accepted so far have. */
@@ -111,6 +114,7 @@ export class ResultChecker {
     for (const [index, task] of tasks.entries()) {
       try {
         const rows = rowsOf(this.job, task, results[index]);
+        this.#ids.claim(task.record, rows);
         (this.#isFamiliar(rows) ? outcomes.successes : doubtful).push({ task, rows });
       } catch (error) {
         outcomes.setbacks.push({ task, error });

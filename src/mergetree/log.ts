@@ -196,10 +196,8 @@ export class Log {
   async sync(commit: number): Promise<void> {
     if (commit <= this.#durable) return;
     const { disk, log } = this.folder;
-    await disk
-      .syncDir(log)
-      .catch(() => disk.syncDir(log))
-      .catch((cause: unknown) => Promise.reject(uncertain(commit, cause)));
+    // Not tried again: Linux reports a lost write once, and the next sync then succeeds without it.
+    await disk.syncDir(log).catch((cause: unknown) => Promise.reject(uncertain(commit, cause)));
     this.#durable = Math.max(this.#durable, commit);
   }
 

@@ -160,8 +160,11 @@ describe.each(Object.entries(SCENARIOS))("%s", (_, scenario) => {
         const error = await perform(scenario, root, disk).catch((thrown) => thrown);
         const where = `step ${failing}, ${planned.name} ${planned.path}, failing ${takesEffect ? "after" : "before"}`;
         if (error) expect(error, where).toBeInstanceOf(MetaxyError);
-        codes.add(error?.code ?? "acknowledged");
-        expect(await observeImage(error ? power.everything() : power.syncedOnly()), where).toBe(error ? before : after);
+        const isUncertain = error?.code === "COMMIT_UNCERTAIN";
+        if (isUncertain) expect([planned.name, basename(planned.path)], where).toEqual(["syncDir", "log"]);
+        else codes.add(error?.code ?? "acknowledged");
+        const found = await observeImage(error ? power.everything() : power.syncedOnly());
+        expect(found, where).toBe(error && !isUncertain ? before : after);
       }
     }
     expect(codes).toEqual(new Set(["acknowledged", ...(scenario.covered ? [] : ["IO_FAILED"])]));
@@ -186,10 +189,13 @@ describe("after a writer could not sync its commit", () => {
   async function unsyncedCommit(act: Scenario["act"]) {
     const root = await prepared(write);
     const power = new PowerCutDisk(root);
-    let linked = false;
+    let [linked, failed] = [false, false];
+    // Only once, as Linux does: a second sync that succeeds proves nothing.
     const disk = intercepted((step, run) => {
       linked ||= isCommit(step);
-      return linked && step.name === "syncDir" ? Promise.reject(systemError("EIO")) : run();
+      if (!linked || failed || step.name !== "syncDir") return run();
+      failed = true;
+      return Promise.reject(systemError("EIO"));
     }, power.disk);
     expect((await refusal(perform({ ...write, act }, root, disk))).code).toBe("COMMIT_UNCERTAIN");
     return { root, power };

@@ -193,6 +193,16 @@ describe("a field's parents", () => {
       graphOf([spec("up", { fields: ["audio"] }), spec("other"), spec("down", rest)]).featureVersion("down");
     await expectRefusal(versioning, "INVALID_DEFINITION", part);
   });
+
+  test.for([
+    [{ text: ["audio", "frame"] }, 'Did you mean "frames"'],
+    [{ text: ["audio"], txet: ["frames"] }, '"txet", which is not a field of "down"'],
+  ] as const)("are refused if a class maps %j", async ([mapping, part]) => {
+    const deps = [{ feature: "up", fieldsMapping: FieldsMapping.specific(mapping) }];
+    const { graph } = defined(() => BaseFeature({ key: "down", idColumns: ["id"], fields: ["text"], deps }));
+    graph.add(spec("up", { fields: ["audio", "frames"] }));
+    await expectRefusal(() => graph.featureVersion("down"), "INVALID_DEFINITION", part);
+  });
 });
 
 describe("a graph", () => {

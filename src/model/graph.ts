@@ -7,7 +7,7 @@ import { definitionVersion, hashByField, hashPieces, projectVersion, specVersion
 import { MetaxyError, present } from "./errors.js";
 import type { JsonObject } from "./exact-json.js";
 import { type FeatureRef, keyOf } from "./keys.js";
-import { parentFields, type QualifiedField, qualifiedName } from "./parent-fields.js";
+import { parentFields, type QualifiedField, qualifiedName, refuseUnknownMappedFields } from "./parent-fields.js";
 import { FeatureSpec, type FeatureSpecJson } from "./spec.js";
 import { compareText, didYouMean, show, showAll, suggest } from "./text.js";
 import { cycleThrough, postOrder } from "./traversal.js";
@@ -310,6 +310,9 @@ export class FeatureGraph {
 
   #versionFields(feature: string): Map<string, string> {
     const definition = this.get(feature);
+    // A bare spec may be Python's, which allows such names.
+    if (isFeatureClass(definition.origin))
+      refuseUnknownMappedFields(definition.spec, (dep) => this.#dependency(feature, dep).spec);
     const versionOf = (parent: QualifiedField): string =>
       present(this.#fieldVersions.get(parent.feature)?.get(parent.field));
     const computed = (field: string, codeVersion: string): string =>

@@ -54,3 +54,24 @@ export function parentFields(
   }
   return sortedBy(parents.values(), qualifiedName);
 }
+
+/** A name that matches no field takes a parent away in silence, and with it the changes that make samples stale. */
+export function refuseUnknownMappedFields(spec: FeatureSpec, specOf: (key: string) => FeatureSpec): void {
+  for (const dep of spec.deps) {
+    const { mapping } = dep.fieldsMapping.toJSON();
+    if (mapping.type !== "specific") continue;
+    const demand = (names: readonly string[], owner: FeatureSpec): void => {
+      const known = owner.fields.map(({ key }) => key);
+      const unknown = names.find((name) => !known.includes(name));
+      if (unknown === undefined) return;
+      throw new MetaxyError(
+        "INVALID_DEFINITION",
+        `The fieldsMapping of ${show(spec.key)} for ${show(dep.feature)} names ${show(unknown)}, ` +
+          `which is not a field of ${show(owner.key)}.${suggest(unknown, known)}`,
+      );
+    };
+    demand(Object.keys(mapping.mapping), spec);
+    const upstream = Object.values(mapping.mapping).flatMap((keys) => keys.map((parts) => parts.join("/")));
+    demand(upstream, specOf(dep.feature));
+  }
+}

@@ -110,8 +110,11 @@ describe("delete", () => {
       await store.write("item", rows("a3", "b3"));
       expect((await store.delete("item", { filters: { id: "a" }, withFeatureHistory: true })).rows).toBe(3);
       await store.vacuum({ olderThanMs: 0 });
+      const old = store.read("item", { featureVersion: before.featureVersion("item") });
+      await store.write("item", old, { preserveFeatureVersion: true });
+      await store.vacuum({ olderThanMs: 0 });
       expect(await names(store.read("item"))).toEqual(["b3"]);
-      expect(await names(store.read("item", { featureVersion: before.featureVersion("item") }))).toEqual(["b1", "b2"]);
+      expect(await names(old)).toEqual(["b1", "b2"]);
     });
     expect(await before.use(() => names(store.read("item")))).toEqual(["b1", "b2"]);
   });

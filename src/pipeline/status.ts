@@ -167,6 +167,7 @@ export async function featureStatus(
   let found = { feature: key, featureVersion: "", isRoot, exists: false, storeRows: 0, failed: 0 };
   try {
     return await store.context.track(async () => {
+      await store.context.dueSync()?.run(callOptionsIn(settings));
       found = { ...found, featureVersion: graph.featureVersion(feature) };
       found = { ...found, ...(await storedPart(store, definition, settings)) };
       const resolved = await resolvedPart(store, definition, settings);

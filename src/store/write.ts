@@ -22,7 +22,7 @@ import type { Append, Change, Snapshot } from "./backend.js";
 import { commitRows } from "./commit-rows.js";
 import type { StoreContext } from "./context.js";
 import { refuseFaults } from "./faults.js";
-import { featureShape } from "./feature-table.js";
+import { featureShape, keysByVersion } from "./feature-table.js";
 import { Operation } from "./operation.js";
 import { loadParents, replacingChildren } from "./replace-children.js";
 
@@ -166,6 +166,17 @@ export function stampOf(
   };
 }
 
+/** Rows that keep an earlier feature version do not change what tells its samples apart. */
+async function keysOfOtherVersions(
+  operation: Operation,
+  { definition, rows }: Batch,
+  { featureVersion }: Stamp,
+): Promise<Append["keysByVersion"]> {
+  const { table } = await operation.locate(definition, undefined, false);
+  const partitions = table.partitions(featureVersion);
+  return keysByVersion(partitions.filter(({ shape }) => shape.keys.every((name) => hasColumn(rows, name))));
+}
+
 /** Commits loaded batches, or resolves to undefined if the rows that they replace or were made from changed meanwhile. */
 export async function commitBatches(
   operation: Operation,
@@ -182,7 +193,10 @@ export async function commitBatches(
     const rows = await prepare(operation, batch, stamp);
     const replacing =
       batch.parents && (await replacingChildren(operation, graph, { ...batch, rows }, batch.parents, stamp));
-    appends.push(...(replacing?.appends ?? [{ table: spec.tableName, keys: spec.idColumns, rows }]));
+    const others = stamp.preserveVersions ? await keysOfOtherVersions(operation, batch, stamp) : undefined;
+    appends.push(
+      ...(replacing?.appends ?? [{ table: spec.tableName, keys: spec.idColumns, keysByVersion: others, rows }]),
+    );
     premises.push(...[batch.stillHolds, replacing?.stillHolds].filter((it) => it !== undefined));
   }
   const stillHolds = async (now: Snapshot): Promise<boolean> =>

@@ -318,6 +318,14 @@ describe("failures", () => {
     expect(await counts(again)).toEqual({ stale: 1, computed: 1 });
   });
 
+  test("a parent's failure ends when it is marked as done by hand", async () => {
+    const { store, Word } = await stocked([book("a")]);
+    await materialize(store, Word, () => [new Error("no")], { retries: 0 });
+    await using increment = await store.resolveUpdate(Word);
+    await store.write(Word, [], { replaceChildren: increment.new });
+    expect(await readFailures(store, Word).count()).toBe(0);
+  });
+
   test("many calls may listen to the run's signal without a warning", async () => {
     const warn = vi.spyOn(process, "emitWarning");
     onTestFinished(() => warn.mockRestore());

@@ -1,5 +1,13 @@
 import { existsSync, lstatSync, readdirSync, readFileSync, renameSync, statSync, symlinkSync } from "node:fs";
-import { FeatureDefinition, FeatureSelection, pushedGraph, pushHistory } from "metaxy-ts";
+import {
+  FeatureDefinition,
+  FeatureSelection,
+  featureStatus,
+  type MetadataStore,
+  materialize,
+  pushedGraph,
+  pushHistory,
+} from "metaxy-ts";
 import { describe, expect, test } from "vitest";
 import { pushedGraphWith } from "../../src/store/pushes/pushed-graph.js";
 import { failure, folderWith, samples, spec, versioned } from "./support.js";
@@ -245,6 +253,8 @@ describe("sync", () => {
     const calls = [
       () => store.resolveUpdate(leaf),
       () => store.withWorkload("default").read("middle").count(),
+      () => store.sql("FROM middle").count(),
+      () => store.aggregate("middle", { metrics: { n: "count(*)" } }).count(),
       () => project.sync(),
       () => project.push(),
     ];
@@ -285,6 +295,22 @@ describe("sync", () => {
     expect(await store.read("root").count()).toBe(1);
     project.graph.add(leaf);
     expect(await (await store.resolveUpdate(leaf)).new.count()).toBe(1);
+  });
+
+  test.for<[string, (store: MetadataStore) => Promise<number | undefined>]>([
+    ["a run", async (store) => (await materialize(store, leaf, (batch) => batch.map(() => ({})))).computed],
+    ["a status", async (store) => (await featureStatus(store, leaf)).counts?.new],
+    ["a query", (store) => store.sql("FROM middle").count()],
+    ["an aggregation", (store) => store.aggregate("middle", { groupBy: ["id"], metrics: {} }).count()],
+  ])("%s also loads the deps of a feature that was declared late", async ([, count]) => {
+    const { up, down, pushUp } = team();
+    await pushUp("1");
+    await using upStore = await (await up("1")).openStore();
+    await upStore.write("middle", samples("a"));
+    const project = await down([]);
+    await using store = await project.openStore();
+    project.graph.add(leaf);
+    expect(await count(store)).toBe(1);
   });
 
   test("a declared stand-in decides whether a mismatch is an error, and local features are never replaced", async () => {

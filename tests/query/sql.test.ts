@@ -60,6 +60,13 @@ describe("queries", () => {
     expect(await valuesOf((await filledStore()).sql(query))).toEqual([row]);
   });
 
+  test("an integer that no number holds is refused, with remedies that work in a query", async () => {
+    const store = await filledStore();
+    const as = (type: string) => valuesOf(store.sql(`SELECT CAST(9007199254740993 AS ${type}) AS n`));
+    await expectRefusal(as("BIGINT"), "PRECISION_LOSS", "cast it to VARCHAR, or to UBIGINT");
+    expect([await as("VARCHAR"), await as("UBIGINT")]).toEqual([[["9007199254740993"]], [[9007199254740993n]]]);
+  });
+
   test("columns that are passed on keep their JavaScript types", async () => {
     const columns = { id: z.int(), big: z.bigint(), meta: z.json() };
     const { store, Item } = await storeWith(() => ({ Item: BaseFeature({ key: "item", idColumns: ["id"], columns }) }));

@@ -119,8 +119,11 @@ export async function materialize(
   const { context } = requireStore(store, "materialize");
   if (settings.dryRun) context.requireOpen();
   else context.requireWritable();
-  const job = new Job(store, feature, settings);
   const { signal } = settings;
+  // A job's feature version is fixed, so the sync that may change it cannot wait for the resolve.
+  const sync = context.dueSync();
+  if (sync) await context.track(() => sync.run({ signal }));
+  const job = new Job(store, feature, settings);
   const abort = (): void => job.stop(abortError(signal));
   if (signal?.aborted) abort();
   const running = carryOut(job, computeOf(job, compute));

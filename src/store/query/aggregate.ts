@@ -5,7 +5,7 @@ import { check, options, unchecked } from "../../model/arguments.js";
 import { findColumn } from "../../model/data-type.js";
 import { MetaxyError, present } from "../../model/errors.js";
 import type { UntypedRow } from "../../model/feature-types.js";
-import type { FeatureRef } from "../../model/keys.js";
+import { type FeatureRef, keyOf } from "../../model/keys.js";
 import { namesProblem } from "../../model/system-columns.js";
 import { show } from "../../model/text.js";
 import type { Parsed } from "../../plan/bind.js";
@@ -181,10 +181,11 @@ export class AggregationQuery {
 export function aggregate(store: StoreContext, feature: FeatureRef, given: unknown): Frame {
   store.requireOpen();
   const settings = check(aggregateForm, given, "options of aggregate");
-  const pinned = pinFeature(store, feature);
-  const { key } = pinned.definition;
+  const known = store.dueSync() ? undefined : pinFeature(store, feature);
+  const key = keyOf(feature);
   const query = new AggregationQuery(key, settings);
-  return queryFrame(store, { operation: "aggregate", subject: key }, settings, async (operation) =>
-    query.bind(await featureTable(operation, pinned, settings.allowFallback)),
-  );
+  return queryFrame(store, { operation: "aggregate", subject: key }, settings, async (operation) => {
+    if (!known) await store.dueSync()?.run(operation.options);
+    return query.bind(await featureTable(operation, known ?? pinFeature(store, feature), settings.allowFallback));
+  });
 }

@@ -40,7 +40,7 @@ async function findTable(
   const { views } = operation.store;
   const rowsOf = (key: string): Promise<FeatureTable> =>
     featureTable(operation, { definition: graph.get(key), version: graph.featureVersion(key) }, allowFallback);
-  const features = new Map(graph.listFeatures().map((key) => [tableName(key), key]));
+  const features = new Map(graph.listFeatures({ onlyCurrentProject: false }).map((key) => [tableName(key), key]));
   const feature = features.get(name);
   if (feature) return { kind: "feature", table: await rowsOf(feature), condition: TRUE };
   const view = views.get(name);
@@ -66,6 +66,8 @@ export function sqlQuery(store: StoreContext, query: unknown, given: unknown): F
     const checked = await checkedQueries.get(fingerprint([text, parameters.values]), async () =>
       checkQuery(present((await parseSelects([text]))[0]), parameters),
     );
+    // The system tables stay readable while a sync fails, like the rest of a store's upkeep.
+    if (!checked.tables.every(({ name }) => name.startsWith("system."))) await store.dueSync()?.run(operation.options);
     const tables: QueryTable[] = [];
     for (const { name } of checked.tables) tables.push(await findTable(operation, graph, name, settings.allowFallback));
     const schemas = tables.map(

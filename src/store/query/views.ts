@@ -76,7 +76,7 @@ export async function defineView(store: StoreContext, given: unknown): Promise<v
   const { definition, version } = pinFeature(store, from);
   const taken = store
     .graph()
-    .listFeatures()
+    .listFeatures({ onlyCurrentProject: false })
     .find((key) => tableName(key) === name);
   if (taken) {
     throw new MetaxyError(

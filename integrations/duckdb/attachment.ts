@@ -2,11 +2,13 @@
  * A database file, attached to the embedded engine, so that one plan can join its tables with any other rows of the
  * process. DuckDB attaches a file only once, so all the stores of one file share it.
  */
+
 import { randomUUID } from "node:crypto";
 import { mkdir, realpath, stat } from "node:fs/promises";
 import { basename, dirname, join, resolve } from "node:path";
 import { database } from "../../src/engine/database.js";
 import { MetaxyError, messageOf } from "../../src/model/errors.js";
+import { NoStoreYet } from "../../src/store/no-store-yet.js";
 import { DuckDBCatalog } from "./catalog.js";
 import { literalText } from "./statements.js";
 import type { Usage } from "./usage.js";
@@ -35,10 +37,7 @@ async function realPathOf(given: string, mode: Mode): Promise<string> {
       `${path} is not a file. Name a DuckDB file, or use type "native" for a folder.`,
     );
   if (mode === "r")
-    throw new MetaxyError(
-      "NOT_A_STORE",
-      `There is no DuckDB database at ${path}. Check the path, or open it with mode "w" to create it.`,
-    );
+    throw new NoStoreYet(`There is no DuckDB database at ${path}. Check the path, or write to the store to create it.`);
   try {
     await mkdir(dirname(path), { recursive: true });
     return join(await realpath(dirname(path)), basename(path));
@@ -93,6 +92,11 @@ export class Attachment {
   readonly #users = new Set<Usage>();
 
   private constructor(readonly path: string) {}
+
+  /** A file's stays the same when it is attached again. */
+  get id(): string {
+    return this.path === IN_MEMORY ? this.name : this.path;
+  }
 
   /** Each call is matched by one of `leave`. */
   static join(given: string, usage: Usage): Promise<Attachment> {

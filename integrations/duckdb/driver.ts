@@ -21,7 +21,7 @@ export async function openDuckDBDriver({
   return {
     type: "duckdb",
     location: attachment.path,
-    id: attachment.name,
+    id: attachment.id,
     versionColumns,
     requireWorkload(name) {
       if (name === "default") return;

@@ -1,8 +1,10 @@
+import { join } from "node:path";
 import {
   explain,
   FeatureSpec,
   LineageRelationship,
   materialize,
+  openStore,
   type ProfileSettings,
   readFailures,
   sql,
@@ -200,6 +202,19 @@ test("the time limit leaves out the consumer's time, and a quota is given back a
   vi.advanceTimersByTime(15_000);
   await query();
   await expectRefusal(query(), "QUOTA_EXCEEDED", "again in 45 s");
+});
+
+test("a quota outlasts the closing of a DuckDB file, which the web page and MCP close after each request", async () => {
+  const options = {
+    database: join(temporaryFolder(), "a.duckdb"),
+    ...under({ quota: { maxQueries: 1, intervalMs: 1e9 } }),
+  };
+  const query = async () => {
+    await using store = await openStore({ type: "duckdb", ...options });
+    return await store.sql("SELECT 1").count();
+  };
+  expect(await query()).toBe(1);
+  await expectRefusal(query(), "QUOTA_EXCEEDED");
 });
 
 test("a caller's own abort stays an abort", async () => {

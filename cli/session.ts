@@ -2,8 +2,9 @@
 
 import type { CallOptions } from "../src/frame/call-options.js";
 import type { Frame } from "../src/frame/frame.js";
-import { hasCode, MetaxyError, throwIfAborted } from "../src/model/errors.js";
+import { MetaxyError, throwIfAborted } from "../src/model/errors.js";
 import type { FeatureGraph } from "../src/model/graph.js";
+import { show } from "../src/model/text.js";
 import type { ProjectConfig } from "../src/project/config.js";
 import { featuresOfProject } from "../src/project/features.js";
 import type { Project, ProjectStoreOptions } from "../src/project/project.js";
@@ -12,7 +13,7 @@ import { conflict } from "./command-error.js";
 import { type ConfirmSettings, confirm, type DestructiveInput } from "./confirm.js";
 import { joinLines, type Output } from "./output/output.js";
 import type { RowsInput } from "./output/rows.js";
-import { formatBytes, type Text } from "./output/text.js";
+import { dim, formatBytes, type Text } from "./output/text.js";
 import type { InputOf } from "./parameters.js";
 import { findFeatures, notFound, requireOneSelection, type Selected, type SelectionInput } from "./selection.js";
 import type { GLOBAL } from "./shared-parameters.js";
@@ -65,19 +66,26 @@ export class Session {
     return this.#project;
   }
 
-  /** A store of metaxy.toml, or the default one, under `--workload` and `--profile`. */
-  async store(name: string | undefined, mode: "r" | "w"): Promise<MetadataStore> {
+  async #open(name: string | undefined, options: ProjectStoreOptions): Promise<MetadataStore> {
     const project = await this.project();
-    const store = await this.step("Opening the store", () => project.openStore(name, { ...this.opening, mode }));
+    const store = await this.step("Opening the store", () => project.openStore(name, { ...this.opening, ...options }));
     this.#stores.push(store);
     return store;
   }
 
-  /** For questions that have an answer before anything is written. A store that does not exist yet is created. */
-  storeOrEmpty(name: string | undefined): Promise<MetadataStore> {
-    return this.store(name, "r").catch((error: unknown) =>
-      hasCode(error, "NOT_A_STORE") ? this.store(name, "w") : Promise.reject(error),
-    );
+  /** A store of metaxy.toml, or the default one, under `--workload` and `--profile`. */
+  store(name: string | undefined, mode: "r" | "w"): Promise<MetadataStore> {
+    return this.#open(name, { mode });
+  }
+
+  /** For questions that have an answer before anything is written. It creates no store. */
+  async storeOrEmpty(name: string | undefined): Promise<MetadataStore> {
+    const store = await this.#open(name, { mode: "r", orEmpty: true });
+    const { name: shown, location } = (await this.project()).config.describeStore(name);
+    // Said, since the path may be a slip.
+    if (store.context.backend.location === ":memory:" && location !== ":memory:")
+      this.out.note(dim(`There is nothing at ${location} yet, so the store ${show(shown)} counts as empty.`));
+    return store;
   }
 
   /** For writing to a store that must be there already: upkeep of a mistyped path should not create one. */

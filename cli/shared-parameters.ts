@@ -1,5 +1,5 @@
 /** Parameters that several commands take. Spread them into `takes`, and hand the input to the session. */
-import { parseTimestamp } from "../src/model/timestamp.js";
+import { dateFromMicros, parseTimestamp } from "../src/model/timestamp.js";
 import { choice, flag, integer, override, pairs, parsed, repeated, restArguments, text } from "./parameters.js";
 
 /** Accepted anywhere on the line. After a command that has an option of the same name, that name is the command's. */
@@ -48,7 +48,7 @@ export const AS_OF = {
   asOf: parsed<number | Date>("commit|time", "a commit number or an ISO time such as 2026-03-04T12:00Z", (given) => {
     if (/^\d+$/.test(given)) return Number.isSafeInteger(Number(given)) ? Number(given) : undefined;
     const micros = parseTimestamp(given);
-    return micros === undefined ? undefined : new Date(Number(micros / 1000n));
+    return micros === undefined ? undefined : dateFromMicros(micros);
   })("See the store as it was at this commit or time, in UTC unless it has an offset"),
 };
 

@@ -139,7 +139,7 @@ const anyForm = z.discriminatedUnion("type", FORMS, `Expected one of ${showAll(T
 type SqlSettings = Exclude<z.output<typeof anyForm>, { type: "native" }>;
 
 /** The form of one type of store's options, or undefined for an unknown type. @internal */
-export async function storeForm(type: string): Promise<z.ZodType<z.output<typeof anyForm>> | undefined> {
+export function storeForm(type: string): z.ZodType<z.output<typeof anyForm>> | undefined {
   return FORMS.find(({ shape }) => shape.type.value === type);
 }
 

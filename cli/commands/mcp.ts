@@ -10,10 +10,12 @@ export default defineCommand({
   async run(input, session): Promise<void> {
     session.refuseOtherProjects("mcp");
     const { serveMcp } = await import("../../integrations/mcp/server.js");
+    const { StorePool } = await import("../../src/project/store-pool.js");
     const project = await session.project();
+    await using stores = new StorePool((name) => project.openStore(name, { ...session.opening, mode: "r" }));
     await serveMcp(project, {
       store: input.store === undefined ? project.config.store : project.config.describeStore(input.store).name,
-      openStore: (name) => session.store(name, "r"),
+      stores,
       profile: session.opening.profile,
       signal: session.signal,
       onWarning: (message) => session.out.warn(message),

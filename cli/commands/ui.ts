@@ -22,17 +22,14 @@ export default defineCommand({
   },
   async run({ store: name, host, port }, session) {
     const { serveUi } = await import("../../integrations/ui/server.js");
+    const { StorePool } = await import("../../src/project/store-pool.js");
     const project = await session.project();
-    const first = await session.storeOrEmpty(name);
-    // An open DuckDB file is locked against writers, so a page left open would stop the pipeline.
-    const locksOutWriters = first.context.chain().some(({ backend }) => backend.type === "duckdb");
-    await first.close();
-    const source = locksOutWriters
-      ? () => project.openStore(name, { ...session.opening, mode: "r" })
-      : await session.store(name, "r");
+    // A store that cannot be opened is reported here, and not first on the page.
+    await (await session.storeOrEmpty(name)).close();
+    await using stores = new StorePool((it) => project.openStore(it, { ...session.opening, mode: "r", orEmpty: true }));
     // Read only now, since loading the project also loads its .env.
     const token = process.env.METAXY_UI_TOKEN || undefined;
-    await using server = await serveUi(source, { host, port, token });
+    await using server = await serveUi(() => stores.borrow(name ?? project.config.store), { host, port, token });
     session.out.print(server.url);
     session.out.note(`Open this address in a browser${token ? ", and enter the token" : ""}. Ctrl-C stops the server.`);
     await session.stopped();

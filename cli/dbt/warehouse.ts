@@ -8,7 +8,7 @@ import type { Session } from "../session.js";
 export async function warehouseOf(session: Session, given: string | undefined): Promise<Warehouse> {
   const { config } = await session.project();
   const name = given ?? config.store;
-  const options = await storeOptionsOf(config, name);
+  const options = storeOptionsOf(config, name);
   if (options.type === "clickhouse") {
     const { addressOf } = await import("../../integrations/clickhouse/address.js");
     return clickhouseWarehouse(addressOf(options).database, options.tablePrefix ?? "");

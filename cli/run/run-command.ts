@@ -1,4 +1,5 @@
 import { setTimeout } from "node:timers/promises";
+import { whenUnlocked } from "../../integrations/duckdb/when-unlocked.js";
 import { toJson } from "../../src/json/values.js";
 import { hasCode, MetaxyError } from "../../src/model/errors.js";
 import type { Asset } from "../../src/pipeline/asset.js";
@@ -37,10 +38,11 @@ async function watch(
   input: RunInput,
   run: (retryFailed: boolean) => Promise<RunResult>,
 ): Promise<void> {
+  const warn = (message: string): void => session.out.warn(message);
   let troubles: string | undefined;
   try {
     for (let first = true; ; first = false) {
-      const result = await run(first && input.retryFailed);
+      const result = await (first ? run(input.retryFailed) : whenUnlocked(() => run(false), warn, session.signal));
       const json = runJson(result, false);
       const now = toJson(json.assets.map(({ error, failures }) => [error, failures]));
       if (first || didSomething(result) || (now !== troubles && !result.ok)) {

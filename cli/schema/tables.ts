@@ -17,7 +17,7 @@ async function sqlStoreOptions(
 ): Promise<Exclude<StoreOptions, { type: "native" }>> {
   const { config } = await session.project();
   const name = given ?? config.store;
-  const options = await storeOptionsOf(config, name, session.globals.workload);
+  const options = storeOptionsOf(config, name, session.opening);
   if (options.type === "native") throw noSchemaIn(`the store ${show(name)}`);
   return options;
 }

@@ -1,7 +1,7 @@
 /** Carries out one Dagster step. An asset is reported only after its run has ended without an error. */
-import { setTimeout } from "node:timers/promises";
+
 import { check } from "../../src/model/arguments.js";
-import { hasCode, MetaxyError, present } from "../../src/model/errors.js";
+import { MetaxyError, present } from "../../src/model/errors.js";
 import { show } from "../../src/model/text.js";
 import { findAssets } from "../../src/pipeline/find-assets.js";
 import { describeError } from "../../src/pipeline/materialize/result-buffer.js";
@@ -9,6 +9,7 @@ import { describeKey } from "../../src/pipeline/outstanding.js";
 import { type RunEvent, runAssets } from "../../src/pipeline/run-assets.js";
 import type { Project } from "../../src/project/project.js";
 import type { MetadataStore } from "../../src/store/metadata-store.js";
+import { whenUnlocked } from "../duckdb/when-unlocked.js";
 import { rowFilters, runFilters } from "./partition.js";
 import type { Pipes } from "./pipes.js";
 import { countsOf, reportFailures, reportRows, summaryOf } from "./report.js";
@@ -24,20 +25,6 @@ export interface Step {
 }
 
 const PROGRESS_INTERVAL_MS = 10_000;
-const LOCK_POLL_MS = 500;
-
-/** Dagster runs steps side by side, and a DuckDB file admits one process at a time. */
-async function openInTurn({ openStore, pipes, signal }: Step, { action }: Request): Promise<MetadataStore> {
-  for (let attempt = 0; ; attempt++) {
-    try {
-      return await openStore(action);
-    } catch (error) {
-      if (!hasCode(error, "STORE_LOCKED")) throw error;
-      if (attempt === 0) pipes.log("INFO", `Waiting for the store. ${error.message}`);
-      await setTimeout(LOCK_POLL_MS, undefined, { signal });
-    }
-  }
-}
 
 function progressLog(pipes: Pipes): (event: RunEvent) => void {
   let last = performance.now();
@@ -107,7 +94,9 @@ function requireSameVersion({ graph }: Step["project"], feature: string, expecte
 export async function runStep(step: Step): Promise<void> {
   const request = check(requestForm, step.pipes.extras, "request from Dagster");
   if (request.action !== "delete") requireSameVersion(step.project, request.feature, request.feature_version);
-  const store = await openInTurn(step, request);
+  const log = (message: string): void => step.pipes.log("INFO", message);
+  // Dagster runs steps side by side, and a DuckDB file admits one process at a time.
+  const store = await whenUnlocked(() => step.openStore(request.action), log, step.signal);
   if (request.action === "delete") return remove(step, store, request);
   return request.action === "observe" ? observe(step, store, request) : runAsset(step, store, request);
 }

@@ -152,10 +152,10 @@ export class DuckDBSession implements SqlSession {
       { sql: `INSERT INTO ${target} SELECT ${values.join(", ")} FROM (${sql})`, params },
       this.signal,
     );
-    this.#fields.set(
-      table.name,
-      rows.columns.filter(goesToMap).flatMap(({ type }) => (type.kind === "struct" ? namesOf(type.fields) : [])),
-    );
+    const added = rows.columns
+      .filter(goesToMap)
+      .flatMap(({ type }) => (type.kind === "struct" ? namesOf(type.fields) : []));
+    this.#fields.set(table.name, [...(this.#fields.get(table.name) ?? []), ...added]);
   }
 
   async delete(table: SqlTable, { version, keys, rows }: Deletion): Promise<void> {

@@ -53,6 +53,8 @@ export class SqlDefinitions implements PushedDefinitions {
           ? { ...row, recorded_at: dateFromMicros(last + 1n) }
           : row,
       );
+      // Any commit may start a checkpoint, which moves rows of other tables.
+      this.site.queue.announce(new Map());
       await appendToLog(session, table, PUSHED_LOG, later);
     };
     await this.site.queue.inTurn(() => withSession(this.site, call, append));

@@ -1,9 +1,11 @@
 /** Serves the page and its API. It answers only GET and HEAD, and calls nothing that changes a store. */
+
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
 import { type AddressInfo, isIPv6 } from "node:net";
 import { MetaxyError, messageOf } from "../../src/model/errors.js";
 import { show } from "../../src/model/text.js";
+import type { Loan } from "../../src/project/store-pool.js";
 import type { MetadataStore } from "../../src/store/metadata-store.js";
 import { checkAddressing, checkExposure, checkReader } from "./access.js";
 import { answer } from "./api/routes.js";
@@ -76,13 +78,13 @@ async function listen(server: Server, host: string, port: number): Promise<strin
   return `http://${isIPv6(host) ? `[${host}]` : host}:${(server.address() as AddressInfo).port}/`;
 }
 
-/** An open store, or a way to open one, which is then opened for each request and closed before the answer is sent. */
-export type StoreSource = MetadataStore | (() => Promise<MetadataStore>);
+/** An open store, or a way to borrow one for each request. */
+type StoreSource = MetadataStore | (() => Promise<Loan>);
 
 async function withStore<T>(source: StoreSource, work: (store: MetadataStore) => Promise<T>): Promise<T> {
   if (typeof source !== "function") return work(source);
-  await using store = await source();
-  return await work(store);
+  await using loan = await source();
+  return await work(loan.store);
 }
 
 /** Shows a store, and the graph that it was opened with. */

@@ -1,10 +1,12 @@
 /** Finds a store in a folder, or makes one there. */
+
 import { randomUUID } from "node:crypto";
 import { dirname } from "node:path";
 import { ONCE } from "../model/arguments.js";
 import { MetaxyError } from "../model/errors.js";
 import { showAll } from "../model/text.js";
 import type { HashAlgorithm } from "../plan/expr.js";
+import { NoStoreYet } from "../store/no-store-yet.js";
 import { publishCheckpoint } from "./checkpoint.js";
 import { isForbidden } from "./disk.js";
 import type { Folder } from "./folder.js";
@@ -83,7 +85,8 @@ async function create(folder: Folder, { mode, algorithm = "xxhash64", length }: 
   if (tables.length > 0) throw refuse(": it has tables but no store.json and no log. Restore it from a backup.");
   if (foreign.length > 0)
     throw refuse(`, but there are other files: ${showAll(foreign)}. Choose a new or empty folder.`);
-  if (mode === "r") throw refuse('. Check the path, or create the store by opening it with mode "w".');
+  if (mode === "r")
+    throw new NoStoreYet(`There is no store at ${folder.root}. Check the path, or write to the store to create it.`);
   await makeFolders(folder);
   // Of several processes, the one whose checkpoint is first names the store.
   await publishCheckpoint(folder, emptyState(randomUUID()));

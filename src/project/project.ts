@@ -27,6 +27,8 @@ export interface ProjectStoreOptions {
   readonly materializationId?: string | undefined;
   /** Whether external features are synced from this store. By default, the config's `sync`. */
   readonly sync?: boolean | undefined;
+  /** @internal Whether an empty store in memory stands in for one that has not been created. */
+  readonly orEmpty?: boolean | undefined;
 }
 
 /** What `push`, `lock` and `sync` all take. */
@@ -65,6 +67,7 @@ const openingForm = options({
   profile: z.string().optional(),
   materializationId: z.string().optional(),
   sync: z.boolean().optional(),
+  orEmpty: z.boolean().optional(),
 });
 const callWithStore = {
   ...callShape,

@@ -1,41 +1,46 @@
-/** Lends the calls their stores, each opened on first use. */
-import type { MetadataStore } from "../../src/store/metadata-store.js";
-
-export type OpenStore = (name: string) => Promise<MetadataStore>;
+/** Lends a server's requests their stores, each opened on first use. */
+import type { MetadataStore } from "../store/metadata-store.js";
+import { isInMemory } from "./stores.js";
 
 interface Shared {
   readonly opening: Promise<MetadataStore>;
   users: number;
 }
 
-export interface Loan {
+export interface Loan extends AsyncDisposable {
   readonly store: MetadataStore;
-  end(): Promise<void>;
 }
 
-/** An open DuckDB file locks out every other process's writes, and this server runs for hours. */
-const locksOthersOut = (store: MetadataStore): boolean =>
-  store.context.chain().some(({ backend }) => backend.type === "duckdb");
+/**
+ * An open DuckDB file locks out every other process's writes, and a server runs for hours. A store in memory stands in
+ * for one that may exist by the next request.
+ */
+const mustNotIdle = (store: MetadataStore): boolean =>
+  isInMemory(store) || store.context.chain().some(({ backend }) => backend.type === "duckdb");
 
-export class Stores {
+export class StorePool implements AsyncDisposable {
   readonly #shared = new Map<string, Shared>();
 
-  constructor(private readonly open: OpenStore) {}
+  constructor(private readonly open: (name: string) => Promise<MetadataStore>) {}
 
   async borrow(name: string): Promise<Loan> {
     const shared = this.#shared.get(name) ?? { opening: this.open(name), users: 0 };
     this.#shared.set(name, shared);
     shared.users++;
     const store = await shared.opening.catch((error: unknown) => {
-      // It may exist, or be free, by the next call.
+      // It may exist, or be free, by the next request.
       this.#shared.delete(name);
       throw error;
     });
     const end = async (): Promise<void> => {
-      if (--shared.users > 0 || !locksOthersOut(store)) return;
+      if (--shared.users > 0 || !mustNotIdle(store)) return;
       this.#shared.delete(name);
       await store.close();
     };
-    return { store, end };
+    return { store, [Symbol.asyncDispose]: end };
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await Promise.allSettled([...this.#shared.values()].map(async ({ opening }) => (await opening).close()));
   }
 }

@@ -1,17 +1,20 @@
 /** Opens a store of the config by its name, together with its fallbacks. */
+
 import { z } from "zod";
-import { options } from "../model/arguments.js";
+import { isPlainObject, options } from "../model/arguments.js";
 import { MetaxyError, present } from "../model/errors.js";
 import type { FeatureGraph } from "../model/graph.js";
 import { didYouMean, show, showAll, snakeCaseName, suggest } from "../model/text.js";
 import { openStore, type StoreOptions, storeForm } from "../open.js";
 import type { MetadataStore } from "../store/metadata-store.js";
+import { NoStoreYet } from "../store/no-store-yet.js";
 import { chooseProfile, workloadUnder } from "../store/profiles/profile.js";
 import { checkConverted, convert, shapeOf } from "./config/conform.js";
 import type { ProjectConfig } from "./config/project-config.js";
+import type { Settings } from "./config/settings.js";
 import { pathKeyOf, STORE_TYPES, type StoreType, storeTypeOf, typeSpellings } from "./config/store-types.js";
 import { refuseUnset } from "./config/variables.js";
-import { type Table, tomlKey } from "./toml.js";
+import { type KeyPath, mapValues, type Table, tomlKey } from "./toml.js";
 
 /** What the caller decides about a store, over its config. */
 export interface Opening {
@@ -19,6 +22,8 @@ export interface Opening {
   readonly workload?: string | undefined;
   readonly profile?: string | undefined;
   readonly materializationId?: string | undefined;
+  /** Whether an empty store in memory stands in for one that has not been created. */
+  readonly orEmpty?: boolean | undefined;
 }
 
 /** Options of `openStore` that are not for a config file to set. */
@@ -27,6 +32,7 @@ const FOR_CODE_ONLY = ["type", "graph", "mode", "name", "fallbackStores", "disk"
 const WITHOUT_EFFECT = ["versioning_engine", "auto_cast_struct_for_map"];
 const PYTHON_DUCKDB_KEYS = ["config", "extensions", "ducklake"];
 const PYTHON_HASH_ALGORITHM = "xxhash32";
+const IN_MEMORY = ":memory:";
 
 const fallbacksForm = z.array(z.string(), 'Expected a list of store names, such as ["prod"].').default([]);
 
@@ -61,13 +67,20 @@ function fallbacksOf(config: ProjectConfig, name: string, dependents: readonly s
   return names;
 }
 
+/** Each text among the TLS options is PEM, or else a path. */
+function withResolvedPaths(tls: Table, settings: Settings, at: KeyPath): Table {
+  return mapValues(tls, (value, key) =>
+    typeof value === "string" && !/-----BEGIN|\n/.test(value) ? settings.resolve([...at, key], value) : value,
+  );
+}
+
 /** The options of `openStore` that a store's config stands for. */
-async function optionsOf(config: ProjectConfig, name: string, opening: Opening): Promise<Table> {
+function optionsOf(config: ProjectConfig, name: string, opening: Opening): Table {
   const { settings, values, variables } = config.loaded;
   refuseUnset(settings, variables, ([key, store]) => key === "stores" && store === name);
   const base = ["stores", name, "config"];
   const type = typeOf(config, name);
-  const form = present(await storeForm(type));
+  const form = present(storeForm(type));
   const shape = Object.fromEntries(Object.entries(shapeOf(form)).filter(([key]) => !FOR_CODE_ONLY.includes(key)));
   const lacks = (key: string): boolean => !Object.keys(shape).some((option) => snakeCaseName(option) === key);
   const { type: spelling, config: written } = config.storeEntry(name);
@@ -88,6 +101,7 @@ async function optionsOf(config: ProjectConfig, name: string, opening: Opening):
     ...("versionColumns" in shape && isPythonClass && !values.enable_map_datatype && { versionColumns: "struct" }),
     ...own,
     ...(pathKey && { [pathKey]: settings.resolve([...base, pathKey], String(own[pathKey])) }),
+    ...(isPlainObject(own.tls) && { tls: withResolvedPaths(own.tls, settings, [...base, "tls"]) }),
     type,
   };
   const checked = checkConverted(form, result, settings, base);
@@ -108,8 +122,8 @@ async function optionsOf(config: ProjectConfig, name: string, opening: Opening):
 }
 
 /** A store's checked options, without its fallbacks, for a command that need not open it. */
-export async function storeOptionsOf(config: ProjectConfig, name: string, workload?: string): Promise<StoreOptions> {
-  return (await optionsOf(config, name, { mode: "r", workload })) as unknown as StoreOptions;
+export function storeOptionsOf(config: ProjectConfig, name: string, opening: Partial<Opening> = {}): StoreOptions {
+  return optionsOf(config, name, { mode: "r", ...opening }) as unknown as StoreOptions;
 }
 
 interface StorePlan {
@@ -118,15 +132,15 @@ interface StorePlan {
 }
 
 /** Each store of the chain once, after its fallbacks. All are checked before any is opened. */
-async function planChain(config: ProjectConfig, first: string, opening: Opening): Promise<Map<string, StorePlan>> {
+function planChain(config: ProjectConfig, first: string, opening: Opening): Map<string, StorePlan> {
   const plans = new Map<string, StorePlan>();
-  const visit = async (name: string, dependents: readonly string[]): Promise<void> => {
-    const own = await optionsOf(config, name, name === first ? opening : { mode: "r" });
+  const visit = (name: string, dependents: readonly string[]): void => {
+    const own = optionsOf(config, name, name === first ? opening : { mode: "r" });
     const fallbacks = fallbacksOf(config, name, dependents);
-    for (const fallback of fallbacks) if (!plans.has(fallback)) await visit(fallback, [...dependents, name]);
+    for (const fallback of fallbacks) if (!plans.has(fallback)) visit(fallback, [...dependents, name]);
     plans.set(name, { options: own, fallbacks });
   };
-  await visit(first, []);
+  visit(first, []);
   return plans;
 }
 
@@ -141,6 +155,17 @@ function inConfigsWords(error: unknown, config: ProjectConfig, name: string, fir
     : new MetaxyError(error.code, message, masked === error.message ? { cause: error } : {});
 }
 
+async function openOrEmpty(options: StoreOptions): Promise<MetadataStore> {
+  try {
+    return await openStore(options);
+  } catch (error) {
+    if (!(error instanceof NoStoreYet) || options.type === "clickhouse") throw error;
+    return openStore(options.type === "native" ? { ...options, path: IN_MEMORY } : { ...options, database: IN_MEMORY });
+  }
+}
+
+export const isInMemory = ({ context }: MetadataStore): boolean => context.backend.location === IN_MEMORY;
+
 /** The fallbacks are open for reading, and close with the store. */
 export async function openNamedStore(
   config: ProjectConfig,
@@ -149,10 +174,11 @@ export async function openNamedStore(
   opening: Opening,
 ): Promise<MetadataStore> {
   const opened = new Map<string, MetadataStore>();
-  for (const [name, plan] of await planChain(config, first, opening)) {
+  for (const [name, plan] of planChain(config, first, opening)) {
     const fallbackStores = plan.fallbacks.map((fallback) => present(opened.get(fallback)));
     try {
-      opened.set(name, await openStore({ ...plan.options, graph, fallbackStores } as unknown as StoreOptions));
+      const options = { ...plan.options, graph, fallbackStores } as unknown as StoreOptions;
+      opened.set(name, await (name === first && opening.orEmpty ? openOrEmpty(options) : openStore(options)));
     } catch (error) {
       await Promise.allSettled([...opened.values()].map((store) => store.close()));
       throw inConfigsWords(error, config, name, first);

@@ -71,8 +71,11 @@ describe("status", () => {
       "--global-filter",
       "id = 'v1'",
     ]);
-    const result = await cliProject(FILES).run("metadata status raw/video transcript --assert-in-sync -f json");
-    expect([result.code, result.stderr]).toEqual([1, "Not in sync: raw/video, transcript.\n"]);
+    const fresh = cliProject(FILES);
+    const result = await fresh.run("metadata status raw/video transcript --assert-in-sync -f json");
+    const absent = `There is nothing at ${fresh.path(".metaxy")} yet, so the store "dev" counts as empty.`;
+    expect([result.code, result.stderr]).toEqual([1, `${absent}\nNot in sync: raw/video, transcript.\n`]);
+    expect(existsSync(fresh.path(".metaxy"))).toBe(false);
     expect(result.json().warnings.errors).toEqual([
       { feature: "transcript", error: expect.stringContaining("raw/video") },
     ]);

@@ -10,7 +10,7 @@ auto_create_tables = false
 
 [stores.dev]
 type = "duckdb"
-config = { database = "videos.duckdb", table_prefix = "dev_", fallback_stores = ["local"] }
+config = { database = "videos.duckdb", table_prefix = "dev_", fallback_stores = ["local"], profiles = { guest = { read_only = true } } }
 
 [stores.prod]
 type = "clickhouse"
@@ -96,4 +96,10 @@ test("a native store is refused, and not created", async () => {
   const { code, stderr } = await videos.run("schema apply --store local");
   expect([code, existsSync(videos.path(".metaxy"))]).toEqual([1, false]);
   expect(stderr).toContain("no schema to manage");
+});
+
+test("--profile holds for the schema commands too", async () => {
+  const videos = project();
+  const { code, stderr } = await videos.run("schema diff --profile guest");
+  expect([code, stderr]).toEqual([1, expect.stringMatching(/"guest".*manage the schema|manage the schema.*"guest"/)]);
 });

@@ -1,5 +1,6 @@
 import { renameSync } from "node:fs";
-import { expect, test } from "vitest";
+import { openStore } from "metaxy-ts";
+import { expect, test, vi } from "vitest";
 import { cliProject } from "../support/cli.js";
 
 const FILES = {
@@ -61,10 +62,15 @@ test("run computes the exported assets, fails if a sample does, and errors lists
   });
 });
 
-test("a watch computes what changes, and ends at Ctrl-C", async () => {
-  const project = cliProject({ ...FILES, "notes.json": '{ "a": "one" }' });
+test("a watch computes what changes, waits while another process has its DuckDB file, and ends at Ctrl-C", async () => {
+  const config = `${FILES["metaxy.toml"]}[stores.dev]\ntype = "duckdb"\nconfig = { database = "a.duckdb" }\n`;
+  const project = cliProject({ ...FILES, "metaxy.toml": config, "notes.json": '{ "a": "one" }' });
   const watch = project.start("run --watch --interval 50ms -f json");
   await watch.waitFor(/Watching/);
+  const open = () => openStore({ type: "duckdb", database: project.path("a.duckdb"), mode: "r" });
+  const reader = await vi.waitFor(open, { timeout: 60_000, interval: 10 });
+  await watch.waitFor(/Waiting for the store/);
+  await reader.close();
   project.write({ "next.json": '{ "a": "one", "b": "two", "c": "three" }' });
   renameSync(project.path("next.json"), project.path("notes.json"));
   await watch.waitFor(/\n.+\n/, "stdout");

@@ -1,8 +1,10 @@
-import { existsSync } from "node:fs";
+import { existsSync, rmSync } from "node:fs";
 import { inspect } from "node:util";
 import { FeatureGraph, FeatureSpec, init } from "metaxy-ts";
 import { parse } from "smol-toml";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { StorePool } from "../../src/project/store-pool.js";
+import { storeOptionsOf } from "../../src/project/stores.js";
 import { failure, folderWith, samples, versioned } from "./support.js";
 
 const native = (name: string, config = "") =>
@@ -217,6 +219,47 @@ describe("stores", () => {
     await expect(project.openStore("dev", { workload: "nightJobs" })).rejects.toMatchObject({
       code: "INVALID_WORKLOAD",
     });
+  });
+
+  test.each([
+    ["native", "path"],
+    ["duckdb", "database"],
+  ])("a server finds a %s store empty, without creating it, until it is written", async (type, key) => {
+    const folder = folderWith({ "metaxy.toml": `[stores.dev]\ntype = "${type}"\nconfig = { ${key} = "data" }\n` });
+    const project = await folder.init({}, [item]);
+    await using stores = new StorePool((name) => project.openStore(name, { mode: "r", orEmpty: true }));
+    const hasItem = async () => {
+      await using loan = await stores.borrow("dev");
+      return await loan.store.hasFeature(item);
+    };
+    expect([await hasItem(), existsSync(folder.path("data"))]).toEqual([false, false]);
+
+    folder.write({ "data/unrelated.txt": "" });
+    await expect(hasItem()).rejects.toMatchObject({ code: "NOT_A_STORE" });
+    rmSync(folder.path("data"), { recursive: true });
+
+    const writer = await project.openStore();
+    await writer.write(item, samples("a"));
+    await writer.close();
+    expect(await hasItem()).toBe(true);
+  });
+
+  test("certificates are found beside the file, and a password apart from its connection string hides no address", async () => {
+    const folder = folderWith({
+      "metaxy.toml": `[stores.dev]
+        type = "clickhouse"
+        [stores.dev.config]
+        connection_string = "clickhouses://db.example/videos"
+        connection_params = { password = "hunter22" }
+        tls = { ca = "certs/ca.pem", cert = "-----BEGIN CERTIFICATE", key = "certs/own.key", verify = true }`,
+      "inner/notes.txt": "",
+    });
+    const config = await folder.config({ cwd: "inner" });
+    const [ca, key] = [folder.path("certs/ca.pem"), folder.path("certs/own.key")];
+    expect(storeOptionsOf(config, "dev")).toMatchObject({
+      tls: { ca, cert: "-----BEGIN CERTIFICATE", key, verify: true },
+    });
+    expect(config.describeStore().location).toBe("clickhouses://db.example/videos");
   });
 
   test("fallbacks open for reading, once each, and close with the store", async () => {

@@ -38,7 +38,7 @@ const LOCATION_KEYS = ["path", "database", "connection_string", "root_path", "ur
 /** Where a store is, as far as its masked config tells. */
 export function locationIn(config: Table): string {
   const { connection_params: params } = config;
-  if (isPlainObject(params)) {
+  if (isPlainObject(params) && (params.host !== undefined || !("connection_string" in config))) {
     return `${params.host ?? "localhost"}${params.port ? `:${params.port}` : ""}${params.database ? `/${params.database}` : ""}`;
   }
   const keys = "connection_string" in config ? ["connection_string"] : LOCATION_KEYS;

@@ -164,7 +164,7 @@ function refuseOtherHashes(fallbacks: readonly StoreContext[], { algorithm, leng
   throw new MetaxyError(
     "HASH_SETTINGS_MISMATCH",
     `Cannot fall back on ${other.display}: it uses ${hash.algorithm} cut to ${hash.length} characters, not ${algorithm} ` +
-      `cut to ${length}. Give every store in the chain the same hash settings.`,
+      `cut to ${length}. Give every store in the chain the same hash_algorithm and hash_truncation_length.`,
   );
 }
 

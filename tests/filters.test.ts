@@ -130,5 +130,8 @@ test.for([
 test("an unknown column is refused with the nearest name", () =>
   expectRefusal(matching("n = 1 AND Bytes IS NULL"), "UNKNOWN_COLUMN", "at character 11", 'Did you mean "bytes"'));
 
+test("text in double quotes is refused with the remedy", () =>
+  expectRefusal(matching('id = "cats"'), "UNKNOWN_COLUMN", "text takes single ones"));
+
 test("a failure inside the engine is reported as ours", () =>
   expectRefusal(matching("big * big > 0"), "QUERY_FAILED", "Overflow"));

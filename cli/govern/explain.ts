@@ -1,9 +1,8 @@
 import { snakeCase } from "../../src/json/snake-case.js";
-import { showAll } from "../../src/model/text.js";
+import { describeKey, showAll } from "../../src/model/text.js";
 import { explain } from "../../src/pipeline/explain/explain.js";
 import type { Cause, SampleExplanation, SampleOverview, SampleState } from "../../src/pipeline/explain/explanation.js";
 import { explainAllFeatures } from "../../src/pipeline/explain/overview.js";
-import { describeKey } from "../../src/pipeline/status.js";
 import type { InputFor } from "../command.js";
 import { CommandError, conflict } from "../command-error.js";
 import type command from "../commands/explain.js";

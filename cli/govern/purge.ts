@@ -27,19 +27,25 @@ export async function purgeCommand(input: InputFor<typeof command>, session: Ses
     session.step(dryRun ? "Counting" : "Purging", (call) =>
       purge(store, feature, { ...call, filters: input.filter, dryRun }),
     );
+  const warned = new Set<string>();
+  const warnOf = ({ warnings }: PurgeResult): void => {
+    for (const warning of warnings) if (!warned.has(warning)) out.warn(warning);
+    for (const warning of warnings) warned.add(warning);
+  };
   const print = (result: PurgeResult, outcome: string): void => {
     if (input.format === "json") out.json(snakeCase(result));
     else {
       out.table(HEADER, tableOf(result));
       out.print("", outcome);
     }
-    for (const warning of result.warnings) out.warn(warning);
+    warnOf(result);
   };
 
   if (input.dryRun || !input.yes) {
     const plan = await attempt(true);
     if (input.dryRun) print(plan, `A purge would erase ${extentOf(plan)}.`);
     else out.noteTable(HEADER, tableOf(plan));
+    warnOf(plan);
     if (!(await session.confirm(`Erase ${extentOf(plan)} for good?`, input))) return;
   }
   const result = await attempt(false);

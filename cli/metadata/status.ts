@@ -21,6 +21,10 @@ const LABELS: Readonly<Record<FeatureStatus["status"], Text>> = {
   up_to_date: green("up to date"),
 };
 
+/** Below a bumped code version a feature has neither rows nor inputs, and "up to date" would mislead. */
+const labelOf = ({ status, storeRows }: FeatureStatus): Text =>
+  status === "up_to_date" && storeRows === 0 ? dim("empty") : LABELS[status];
+
 /** The store and features of the current code, or of a pushed version. */
 async function subjectOf(input: Input, session: Session): Promise<Selected & { readonly store: MetadataStore }> {
   requireOneSelection(input);
@@ -39,7 +43,7 @@ function printStatuses(out: Output, statuses: readonly FeatureStatus[], { progre
     store?.resolvedFrom?.name === store?.name ? undefined : store?.resolvedFrom?.name;
   const columns: [string, (status: FeatureStatus) => Cell, boolean?][] = [
     ["Feature", ({ feature }) => bold(feature)],
-    ["Status", ({ status }) => LABELS[status]],
+    ["Status", labelOf],
     ["Rows", ({ storeRows }) => storeRows],
     ["Missing", ({ counts }) => counts?.new],
     ["Stale", ({ counts }) => counts?.stale],

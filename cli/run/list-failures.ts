@@ -2,9 +2,9 @@
 import { countOf, rowsOf } from "../../src/engine/executor.js";
 import type { CallOptions } from "../../src/frame/call-options.js";
 import type { UntypedRow } from "../../src/model/feature-types.js";
+import { describeKey } from "../../src/model/text.js";
 import { type FailureRow, readFailures } from "../../src/pipeline/failures.js";
 import { pick } from "../../src/pipeline/materialize/keys.js";
-import { describeKey } from "../../src/pipeline/outstanding.js";
 import { grainOf } from "../../src/plan/grain.js";
 import { limit, sort } from "../../src/plan/plan.js";
 import type { MetadataStore } from "../../src/store/metadata-store.js";

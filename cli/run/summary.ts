@@ -1,8 +1,8 @@
 /** What a run did, for people and as JSON. */
 import { MetaxyError } from "../../src/model/errors.js";
+import { describeKey } from "../../src/model/text.js";
 import type { MaterializeResult } from "../../src/pipeline/materialize/materialize.js";
 import { describeError } from "../../src/pipeline/materialize/result-buffer.js";
-import { describeKey } from "../../src/pipeline/outstanding.js";
 import type { AssetOutcome, RunResult } from "../../src/pipeline/run-assets.js";
 import type { Cell } from "../output/table.js";
 import { counted, dim, green, red, type Text, yellow } from "../output/text.js";

@@ -2,10 +2,9 @@
 
 import { check } from "../../src/model/arguments.js";
 import { MetaxyError, present } from "../../src/model/errors.js";
-import { show } from "../../src/model/text.js";
+import { describeKey, show } from "../../src/model/text.js";
 import { findAssets } from "../../src/pipeline/find-assets.js";
 import { describeError } from "../../src/pipeline/materialize/result-buffer.js";
-import { describeKey } from "../../src/pipeline/outstanding.js";
 import { type RunEvent, runAssets } from "../../src/pipeline/run-assets.js";
 import type { Project } from "../../src/project/project.js";
 import type { MetadataStore } from "../../src/store/metadata-store.js";

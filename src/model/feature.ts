@@ -22,7 +22,12 @@ export interface FeatureClass<Shape extends FeatureShape = FeatureShape, Key ext
 
 const classSettings = z.object({
   project: projectName.optional(),
-  columns: z.custom<ColumnSchemas>(isPlainObject, "Expected an object with a zod schema per column.").optional(),
+  columns: z
+    .custom<ColumnSchemas>(
+      isPlainObject,
+      "Expected an object with a zod schema per column. Of a z.object, give its .shape.",
+    )
+    .optional(),
 });
 
 /**

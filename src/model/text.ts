@@ -65,3 +65,10 @@ export function suggest(name: string, candidates: Iterable<string>): string {
 
 /** A name of the TypeScript API as config keys and JSON output spell it. */
 export const snakeCaseName = (name: string): string => name.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`);
+
+/** A sample's key on one line, as in `video_id="cats", frame=3`. */
+export function describeKey(key: Readonly<Record<string, unknown>>): string {
+  return Object.entries(key)
+    .map(([name, value]) => `${name}=${show(value)}`)
+    .join(", ");
+}

@@ -1,8 +1,6 @@
 /** An increment's rows as plans, which the embedded engine can join with others for as long as it is open. */
 import type { Frame } from "../frame/frame.js";
 import type { Column } from "../model/data-type.js";
-import type { UntypedRow } from "../model/feature-types.js";
-import { show } from "../model/text.js";
 import type { State } from "../plan/compare.js";
 import { bindIfPossible, type Filter, parseFilters } from "../plan/filter.js";
 import type { Plan } from "../plan/plan.js";
@@ -26,11 +24,4 @@ export const listOf = (filters: unknown): Filter[] => (filters === undefined ? [
 /** Whether the filters name no other columns than these. */
 export function fits(filters: unknown, columns: readonly Column[]): boolean {
   return bindIfPossible(parseFilters(filters), columns) !== undefined;
-}
-
-/** A sample's key on one line, as in `video_id="cats", frame=3`. */
-export function describeKey(key: UntypedRow): string {
-  return Object.entries(key)
-    .map(([name, value]) => `${name}=${show(value)}`)
-    .join(", ");
 }

@@ -7,6 +7,7 @@ import type { FeatureDefinition } from "../model/definition.js";
 import { hasCode, MetaxyError } from "../model/errors.js";
 import type { UntypedRow } from "../model/feature-types.js";
 import type { FeatureRef } from "../model/keys.js";
+import { describeKey } from "../model/text.js";
 import { bindFilters, type Filters, parseFilters } from "../plan/filter.js";
 import { grainOf } from "../plan/grain.js";
 import { distinct, filter, hasColumn, isEmpty, limit, match, type Plan, sort, union } from "../plan/plan.js";
@@ -14,9 +15,7 @@ import type { SnapshotRequest } from "../store/backend.js";
 import type { MetadataStore, StoreMetadata } from "../store/metadata-store.js";
 import { Operation } from "../store/operation.js";
 import { standingFailures } from "./failures.js";
-import { describeKey, fits, listOf, type Outstanding, plansOf } from "./outstanding.js";
-
-export { describeKey };
+import { fits, listOf, type Outstanding, plansOf } from "./outstanding.js";
 
 /** What `featureStatus` takes. */
 export interface StatusOptions extends CallOptions {

@@ -130,7 +130,8 @@ export class Binder {
     const nested = outer && path.reduce(field, ref(outer));
     if (nested && nested.kind !== "literal") return nested;
     const problem = `${this.owner} has no column ${show(name)}.${suggest(name, namesOf(visible))}`;
-    throw filterError(this.source, node.position, problem, "UNKNOWN_COLUMN");
+    const quotes = this.source[node.position] === '"' ? " Double quotes name a column; text takes single ones." : "";
+    throw filterError(this.source, node.position, problem + quotes, "UNKNOWN_COLUMN");
   }
 
   #value(node: Syntax, value: unknown): Expr {

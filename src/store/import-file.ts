@@ -1,7 +1,7 @@
 /** Brings a feature in line with a file: only what differs is written, in one commit with what is retired. */
 
 import { z } from "zod";
-import { countOf, embeddedExecutor } from "../engine/executor.js";
+import { countOf, type Executor, embeddedExecutor, rowsOf } from "../engine/executor.js";
 import type { Relation } from "../engine/relation.js";
 import { type CallOptions, callOptionsIn, callShape } from "../frame/call-options.js";
 import { InputFile } from "../frame/files/input-file.js";
@@ -23,9 +23,23 @@ import {
   POSITION,
   PROVENANCE_BY_FIELD,
 } from "../model/system-columns.js";
+import { describeKey, show } from "../model/text.js";
 import { cast, field, isNull, literal } from "../plan/expr.js";
 import { lastPerKey } from "../plan/last-per-key.js";
-import { column, empty, extend, filter, hasColumn, match, type Named, type Plan, select, union } from "../plan/plan.js";
+import {
+  column,
+  empty,
+  extend,
+  filter,
+  hasColumn,
+  limit,
+  match,
+  type Named,
+  type Plan,
+  select,
+  sort,
+  union,
+} from "../plan/plan.js";
 import { structKeysOf } from "../plan/recipe.js";
 import { commitRows } from "./commit-rows.js";
 import type { StoreContext } from "./context.js";
@@ -74,6 +88,7 @@ interface Import extends LoadedFile {
   readonly graph: FeatureGraph;
   readonly definition: FeatureDefinition;
   readonly settings: ImportOptions;
+  readonly fileName: string;
 }
 
 /** Gives rows the columns by which one is told from another, and says which those are. */
@@ -112,6 +127,20 @@ async function isApproved(
   }
 }
 
+/** Rows that share an ID are more often a sign of a missing ID column than corrections. */
+async function noticeRepeats(engine: Executor, job: Import, all: Plan, latest: Plan): Promise<void> {
+  const { idColumns: ids } = job.definition.spec;
+  const replaced = match("anti", select(all, [...ids, POSITION]), latest, [POSITION]);
+  const [first] = await rowsOf(engine, select(limit(sort(replaced, [POSITION]), 1), ids));
+  if (!first) return;
+  const count = await countOf(engine, replaced);
+  job.settings.onNotice?.(
+    `In ${show(job.fileName)}, the last row of each ID counts, which leaves out ` +
+      `${count} ${count === 1 ? "row" : "rows"}, the first with ${describeKey(first)}. ` +
+      "If they are different samples, add the column that tells them apart to the ID columns.",
+  );
+}
+
 async function attempt(operation: Operation, job: Import): Promise<ImportResult | undefined> {
   const { graph, definition, relation, settings } = job;
   const { spec } = definition;
@@ -124,6 +153,7 @@ async function attempt(operation: Operation, job: Import): Promise<ImportResult 
   const latest = lastPerKey(prepared, ids, [POSITION]);
   const listed = filter(latest, isNull(column(latest, DELETED_AT)));
   const listedIds = await keep(select(listed, ids));
+  if (settings.onNotice && listedIds.rows < relation.rows) await noticeRepeats(engine, job, prepared, latest);
   const among = { keys: listedIds.plan, names: ids };
 
   const table = operation.table(definition, stamp.featureVersion);
@@ -178,6 +208,7 @@ export async function importFile(
     const rules = { ...writeRules(graph, definition, operation.snapshot), needsVersions: true };
     const loaded = await InputFile.using(file, settings.signal, (input) => readFile(input, rules));
     operation.hold(loaded.relation);
-    return Operation.retry(store, request, (fresh) => attempt(fresh, { ...loaded, graph, definition, settings }));
+    const job = { ...loaded, graph, definition, settings, fileName: file.name };
+    return Operation.retry(store, request, (fresh) => attempt(fresh, job));
   });
 }

@@ -113,7 +113,7 @@ export class Operation {
     const when = this.request.asOf === undefined ? "has never been written" : "had not been written by then";
     return new MetaxyError(
       "FEATURE_NOT_FOUND",
-      `The feature ${show(key)}${purpose} ${when} to ${this.store.display}. Write it first.`,
+      `The feature ${show(key)}${purpose} ${when} to ${this.store.display}. Write it first, by a run of its asset, an import or store.write.`,
     );
   }
 

@@ -27,6 +27,12 @@ describe("status", () => {
     expect([code, stderr]).toEqual([1, "Not in sync: transcript, summary.\n"]);
   });
 
+  test("a feature below a bumped code version is empty, not up to date", async () => {
+    const bumped = FEATURES.replace('["audio", "frames"]', '[{ key: "audio", codeVersion: "2" }, "frames"]');
+    const { stdout } = await copy({ "features.js": bumped }).ok("metadata status transcript");
+    expect(linesOf(stdout)[1]).toMatch(/^transcript +empty +0 /);
+  });
+
   test("its JSON is Python's, and an unknown key is a warning", async () => {
     const result = await shared().ok([
       "metadata",

@@ -59,10 +59,13 @@ test("a new version makes its dependents stale, and a corrected column does not"
   expect(await valuesIn(second.stale, "video_id")).toEqual(["007"]);
 });
 
-test("of two rows with one ID the last counts, also the second time", async () => {
+test("of two rows with one ID the last counts, with a notice, also the second time", async () => {
   const { store, Video, load } = await imported();
   const twice = `${CSV}${FIRST.replace("9f2c", "last")}\n`;
-  expect(await load(twice)).toMatchObject({ ...NOTHING, updated: 1, unchanged: 1 });
+  const notices = [];
+  const onNotice = (it) => notices.push(it);
+  expect(await load(twice, { onNotice })).toMatchObject({ ...NOTHING, updated: 1, unchanged: 1 });
+  expect(notices).toEqual([expect.stringContaining('leaves out 1 row, the first with video_id="007"')]);
   expect(await load(twice)).toMatchObject({ ...NOTHING, unchanged: 2 });
   expect(await valuesIn(store.read(Video), "etag")).toEqual(["41d7", "last"]);
 });

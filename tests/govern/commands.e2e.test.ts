@@ -78,7 +78,8 @@ test("a purge needs a filter and --yes, and a dry run only counts", async () => 
 
   const purge = "metadata purge video --filter video_id='a'";
   expect((await project.ok(`${purge} --dry-run`)).stdout).toContain("A purge would erase 2 rows of 2 features.");
-  const unconfirmed = await project.run(`${purge} --format json`);
+  const unconfirmed = await project.run("metadata purge video --filter video_id='nobody' --format json");
+  expect(unconfirmed.stderr).toContain("warning: ");
   expect([unconfirmed.code, unconfirmed.json().required_flags]).toEqual([1, ["--yes"]]);
   const unfiltered = await project.run("metadata purge video --yes --format json");
   expect([unfiltered.code, unfiltered.json().required_flags]).toEqual([1, ["--filter"]]);

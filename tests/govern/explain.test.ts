@@ -185,6 +185,9 @@ test("a large group lists 20 of its changes, and counts the rest", async () => {
   const { causes, inputs } = await explain(store, "voice", { speaker: "ann" });
   expect([causes.length, inputs.length]).toEqual([21, 20]);
   expect(causes[20].message).toBe("30 more inputs from video changed, joined or left.");
+  await store.delete("video", { filters: { speaker: "ann" } });
+  const emptied = await explain(store, "voice", { speaker: "ann" });
+  expect(emptied.causes.slice(20)).toMatchObject([{ message: expect.stringMatching(/^30 more former inputs/) }]);
 });
 
 test("an ID given as text is read in its column's type, and stays data", async () => {

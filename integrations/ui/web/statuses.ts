@@ -5,7 +5,7 @@ import { queryOf } from "./address.js";
 import { ask, generation, type Outcome } from "./api.js";
 import { SharedValue, useShared } from "./shared-value.js";
 
-export type Standing = "loading" | "error" | "failing" | Status["state"];
+export type Standing = "loading" | "error" | "failing" | "empty" | Status["state"];
 
 interface Known extends Outcome<Status> {
   readonly generation: number;
@@ -57,5 +57,7 @@ export function useAllStatuses(): ReadonlyMap<string, Known> {
 
 export function standingOf(outcome: Outcome<Status> | undefined): Standing {
   if (!outcome?.answer) return outcome ? "error" : "loading";
-  return outcome.answer.failed > 0 ? "failing" : outcome.answer.state;
+  const { failed, state, rows } = outcome.answer;
+  if (failed > 0) return "failing";
+  return state === "up_to_date" && rows === 0 ? "empty" : state;
 }

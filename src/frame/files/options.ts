@@ -27,7 +27,7 @@ export interface FileOptions {
   readonly dateNumbers?: "excel" | "unix" | "unix-ms" | undefined;
   /** Compose the accents in text (Unicode NFC), so that names listed on macOS equal those listed elsewhere. */
   readonly normalize?: boolean | undefined;
-  /** Told what was assumed or left out: a code page, or lines above the header. */
+  /** Told what was assumed or left out: a code page, lines above the header, or in an import rows that repeat an ID. */
   readonly onNotice?: ((message: string) => void) | undefined;
 }
 

@@ -154,6 +154,10 @@ async function whyNothingFrom(inquiry: Inquiry, history: InputHistory, state: De
       (reason.kind === "input_missing" && (await missingInput(inquiry, dep.feature, row.id, index))) || reason,
     );
   }
+  if (former.length > MOST_LISTED) {
+    const message = `${former.length - MOST_LISTED} more former inputs from ${dep.feature} are missing or have left.`;
+    causes.push(cause({ kind: "input_missing", feature: dep.feature, message }));
+  }
   return causes;
 }
 

@@ -3,13 +3,12 @@ import { callOptionsIn, callShape } from "../../frame/call-options.js";
 import { check, options, unchecked } from "../../model/arguments.js";
 import { MetaxyError } from "../../model/errors.js";
 import type { FeatureRef } from "../../model/keys.js";
-import { show, showAll } from "../../model/text.js";
+import { describeKey, show, showAll } from "../../model/text.js";
 import type { MetadataStore } from "../../store/metadata-store.js";
 import { Operation } from "../../store/operation.js";
 import { asOfForm } from "../../store/read.js";
 import type { ResolveOptions } from "../../store/resolve-options.js";
 import { requireStore } from "../materialize/materialize.js";
-import { describeKey } from "../status.js";
 import { causesOf, compareFields } from "./causes.js";
 import type { FieldComparison, SampleEvent, SampleExplanation, SampleId, SampleInput } from "./explanation.js";
 import { Inquiry, MOST_LISTED, named } from "./inquiry.js";
@@ -124,7 +123,8 @@ export async function explain(
     if (found) return found;
     throw new MetaxyError(
       "SAMPLE_NOT_FOUND",
-      `${show(key)} has no sample with ${describeKey(given)} in ${context.display}, and no input for one. Check the ID.`,
+      `${show(key)} has no sample with ${describeKey(given)} in ${context.display}, and no input for one. ` +
+        "Check the ID, or explain the upstream sample that should lead to it.",
     );
   });
 }

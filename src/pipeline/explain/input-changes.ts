@@ -1,12 +1,11 @@
 /** What happened to a sample's inputs between two moments, followed upstream to where it began. */
 import { present } from "../../model/errors.js";
 import { structKey } from "../../model/keys.js";
-import { show } from "../../model/text.js";
+import { describeKey, show } from "../../model/text.js";
 import { originalName } from "../../plan/grain.js";
 import { parentsIn } from "../../plan/recipe.js";
 import { FeatureTable, featureShape } from "../../store/feature-table.js";
 import type { Question } from "../../store/resolve-options.js";
-import { describeKey } from "../status.js";
 import type { Cause, SampleId } from "./explanation.js";
 import { type DepState, type InputHistory, type InputRow, MOST_INPUT_ROWS } from "./input-history.js";
 import { cause, change, type Inquiry, MOST_LISTED, named, when } from "./inquiry.js";

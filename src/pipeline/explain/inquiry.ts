@@ -1,9 +1,8 @@
 /** What the steps of one explanation share. */
 import type { FeatureGraph } from "../../model/graph.js";
-import { show } from "../../model/text.js";
+import { describeKey, show } from "../../model/text.js";
 import type { Operation } from "../../store/operation.js";
 import type { Question } from "../../store/resolve-options.js";
-import { describeKey } from "../status.js";
 import type { Cause, SampleId } from "./explanation.js";
 import { InputHistory } from "./input-history.js";
 import { identityOf } from "./sample-id.js";

@@ -1,8 +1,8 @@
 /** Refuses results whose rows share an ID: the store would keep only the last, and the input that lost would be new again. */
 import { MetaxyError } from "../../model/errors.js";
 import type { UntypedRow } from "../../model/feature-types.js";
+import { describeKey } from "../../model/text.js";
 import { valueIdentity } from "../../plan/expr.js";
-import { describeKey } from "../outstanding.js";
 import type { Job } from "./job.js";
 import { pick } from "./keys.js";
 

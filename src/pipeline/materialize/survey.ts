@@ -4,6 +4,7 @@ import { countOf, rowsOf, totalsOf } from "../../engine/executor.js";
 import { INTEGER } from "../../model/data-type.js";
 import { MetaxyError } from "../../model/errors.js";
 import { HELPER_PREFIX, PROVENANCE } from "../../model/system-columns.js";
+import { describeKey } from "../../model/text.js";
 import { anyTrue, call, compare, countRows, countWhere, FALSE, integer, least, TRUE } from "../../plan/expr.js";
 import {
   aggregate,
@@ -21,7 +22,7 @@ import {
   without,
 } from "../../plan/plan.js";
 import { unmendedFailures } from "../failures.js";
-import { describeKey, type Outstanding } from "../outstanding.js";
+import type { Outstanding } from "../outstanding.js";
 import type { Job } from "./job.js";
 import { inShard } from "./keys.js";
 

@@ -57,7 +57,7 @@ function requireSameHashes(source: StoreContext, destination: StoreContext): voi
   throw new MetaxyError(
     "HASH_SETTINGS_MISMATCH",
     `Cannot copy from ${source.display}, which uses ${from}, to ${destination.display}, which uses ${to}: ` +
-      "every copied row would be stale. Give both stores the same hash settings.",
+      "every copied row would be stale. Give both stores the same hash_algorithm and hash_truncation_length.",
   );
 }
 

@@ -9,6 +9,7 @@ export const STANDINGS: Record<Standing, { label: string; tone: Tone; icon: Icon
   failing: { label: "Has failures", tone: "bad", icon: "alert" },
   needs_update: { label: "Needs update", tone: "warn", icon: "clock" },
   missing: { label: "Not written", tone: "plain", icon: "ring" },
+  empty: { label: "Empty", tone: "plain", icon: "ring" },
   up_to_date: { label: "Up to date", tone: "good", icon: "check" },
   root_feature: { label: "Root", tone: "info", icon: "source" },
   loading: { label: "Checking", tone: "plain", icon: "ring" },

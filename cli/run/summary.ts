@@ -103,8 +103,9 @@ export function printSummary({ out, debug }: Session, run: RunResult, dryRun: bo
   const planned: Readonly<Record<string, string>> = dryRun ? { computed: "to compute", removed: "to remove" } : {};
   // With every column, 80 characters leave little room for a key.
   const counts = COUNTS.filter((name) => name !== "skipped" || resultsOf(run).some(({ skipped }) => skipped > 0));
+  const header = ["feature", ...counts.map((name) => planned[name] ?? name), "time"];
   out.table(
-    ["feature", ...counts.map((name) => planned[name] ?? name), "time"],
+    header.map((name) => name.charAt(0).toUpperCase() + name.slice(1)),
     run.assets.map((it) => rowOf(it, counts)),
   );
   out.note(

@@ -36,7 +36,7 @@ test("run computes the exported assets, fails if a sample does, and errors lists
   const project = cliProject(FILES);
   const first = await project.run("run");
   expect(first.stdout).toMatch(
-    /new +stale +computed +failed +orphaned +removed +time\nnote +3 +0 +3 +0 .*\nnote\/size +3 +0 +2 +1 /,
+    /New +Stale +Computed +Failed +Orphaned +Removed +Time\nnote +3 +0 +3 +0 .*\nnote\/size +3 +0 +2 +1 /,
   );
   expect(first.stderr).toContain('failed: note/size id="b": odd text \\u001b[31m\n');
   expect(first.code).toBe(1);
@@ -95,7 +95,7 @@ test("a dry run only counts, and a shard beyond the last is refused", async () =
     project.ok("run note/size --upstream --dry-run"),
     project.run("run --shard 4/4"),
   ]);
-  expect(dry.stdout).toMatch(/to compute.*\nnote +3 +0 +3 /);
+  expect(dry.stdout).toMatch(/To compute.*\nnote +3 +0 +3 /);
   expect(dry.stderr).toContain("note/size cannot be counted before note has run.");
   expect(shard).toMatchObject({ code: 1, stderr: expect.stringContaining("from 0/4 to 3/4") });
 });

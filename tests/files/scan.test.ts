@@ -363,3 +363,17 @@ describe("a bad row is named by its line", () => {
     await expectRefusal(() => scanFile("a.csv", { encoding: "klingon" }), "INVALID_ARGUMENT", "encoding");
   });
 });
+
+test("of two joined exports with different headers, no row is dropped or read into the wrong columns", async () => {
+  const columns = { id: z.string(), path: z.string(), note: z.string().optional() };
+  const { Item } = defined(() => ({ Item: BaseFeature({ key: "item", idColumns: ["id"], columns }) }));
+  const notices: string[] = [];
+  const onNotice = (message: string) => notices.push(message);
+  const read = (...lines: string[]) => scanFile(saved(lines.join("\n")), { feature: Item, onNotice }).toArray();
+
+  await expectRefusal(read("id,path", "a,a.mp4", "id,path,note", "b,b.mp4,x"), "INVALID_ROW", "line 3", "3 cells");
+  await expectRefusal(read("id,path", "a,a.mp4", "path,id", "b.mp4,b"), "AMBIGUOUS_FILE", "line 3", "another order");
+  const rows = await read("id,path", "a,a.mp4", "ID,Path", "b,b.mp4", "id,path", "path,path");
+  expect(rows.map(({ id }) => id)).toEqual(["a", "b", "path"]);
+  expect(notices).toEqual([expect.stringContaining("the header is repeated")]);
+});

@@ -62,7 +62,11 @@ function headerByShape(lines: readonly Line[]): Line | undefined {
 function candidateOf(lines: readonly Line[], delimiter: string, expected: ReadonlySet<string>, stated: boolean) {
   const knownIn = ({ cells }: Line): number => new Set(cells.map(plainName).filter((it) => expected.has(it))).size;
   const known = Math.max(0, ...(stated ? lines.slice(0, 1) : lines).map(knownIn));
-  const header = stated || known > 0 ? lines.find((line) => knownIn(line) === known) : headerByShape(lines);
+  // A table that a later one outdoes in names is still no title, and its rows must not be passed over.
+  const startsTable = (line: Line, next: Line | undefined): boolean =>
+    knownIn(line) > 1 && next?.cells.length === line.cells.length && knownIn(next) === 0;
+  const isHeader = (line: Line, at: number): boolean => knownIn(line) === known || startsTable(line, lines[at + 1]);
+  const header = stated || known > 0 ? lines.find(isHeader) : headerByShape(lines);
   if (!header) return [];
   const width = header.cells.length;
   const rows = lines.filter(({ number }) => number >= header.number);

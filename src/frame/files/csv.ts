@@ -18,9 +18,26 @@ const TOTALS = /^(?:grand total|totals?|sum|summe|gesamt|somme|totaal|totale|Ð¸Ñ
 
 const isBlank = (cell: string): boolean => cell.trim() === "";
 const isFiller = ({ cells }: CsvRow): boolean => cells.every(isBlank) || (cells.length === 1 && cells[0] === "```");
-/** Joining two exports leaves the second one's header among the rows. */
-const repeats = ({ cells }: CsvRow, header: CsvRow): boolean =>
-  cells.length > 1 && cells.every((cell, index) => cell.trim() === header.cells[index]?.trim());
+const spelling = (cell: string): string => cell.trim().toLowerCase();
+
+/**
+ * Joining two exports leaves the second one's header among the rows. If it has another order, the values below it would
+ * go to the wrong columns.
+ */
+function repeatsOf(file: InputFile, header: CsvRow): (row: CsvRow) => boolean {
+  const names = header.cells.map(spelling);
+  return ({ cells, line }) => {
+    if (cells.length < 2 || !cells.every((cell) => names.includes(spelling(cell)))) return false;
+    const given = cells.map(spelling);
+    if (given.every((name, index) => name === names[index])) {
+      file.notice("the header is repeated among the rows. Those lines were left out.");
+      return true;
+    }
+    if (!names.every((name) => given.includes(name))) return false;
+    const problem = `this is the header of line ${header.line} in another order. Put each table in a file of its own.`;
+    throw file.refuse(`line ${line}: ${problem}`, "AMBIGUOUS_FILE");
+  };
+}
 
 function refuseTotals(file: InputFile, { cells, line }: CsvRow): void {
   const label = cells.find((cell) => !isBlank(cell)) ?? "";
@@ -34,9 +51,10 @@ function refuseTotals(file: InputFile, { cells, line }: CsvRow): void {
 
 async function* bodyOf(source: CsvText, header: CsvRow): AsyncGenerator<CsvRow[]> {
   const { skipFooter } = source.file.options;
+  const repeats = repeatsOf(source.file, header);
   let held: CsvRow[] = [];
   for await (const rows of csvRows(source, header.line)) {
-    held = held.concat(rows.filter((row) => row.line > header.line && !isFiller(row) && !repeats(row, header)));
+    held = held.concat(rows.filter((row) => row.line > header.line && !isFiller(row) && !repeats(row)));
     yield held.splice(0, Math.max(0, held.length - (skipFooter ?? 1)));
   }
   if (skipFooter !== undefined) return;

@@ -46,6 +46,7 @@ export class InputFile {
   readonly action: string;
   #head: Buffer = Buffer.alloc(0);
   #compressed = false;
+  readonly #noticed = new Set<string>();
 
   private constructor(
     private readonly request: FileRequest,
@@ -129,7 +130,10 @@ export class InputFile {
     return this.refuse("it is empty. Export it again. A list of no rows is a header alone, or [] in JSON.");
   }
 
+  /** Each is told once, though the file may be read more often. */
   notice(message: string): void {
+    if (this.#noticed.has(message)) return;
+    this.#noticed.add(message);
     this.options.onNotice?.(`In ${show(this.request.name)}, ${message}`);
   }
 }

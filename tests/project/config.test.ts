@@ -347,6 +347,7 @@ config.ducklake.storage = { secret_name = "lake", key_id = "hush7", secret = "hu
 config.extensions = [{ name = "httpfs", init_sql = ["CREATE SECRET (TYPE s3, SECRET 'hush9')"] }]
 config.note = "\${API_TOKEN}"
 [ext.cloud]
+url = "clickhouse://ann:hush_secret=12@db.example/meta?secure=1"
 credentials = { private = "hush11" }`,
   });
   const config = await here.config({ env: { API_TOKEN: "hush10" } });

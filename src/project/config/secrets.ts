@@ -9,6 +9,8 @@ const SECRET_NAME =
 const HARMLESS_NAME = /^(secret_name|credentials_path|(sharding|partition|primary|sort)_key)$/i;
 // Greedy up to the last "@", since a password may hold "@", "/" or "#" unescaped.
 const URL_PASSWORD = /(:\/\/[^:/\s]*:)(.+)(?=@)/g;
+// Else a password such as "my_secret=1" would pass for an assignment, and only its end be hidden.
+const URL_PASSWORD_WITH_SIGN = /(:\/\/[^:/\s]*:)([^?&;\s=]*=[^?&;\s]*)(?=@[^@]*$)/g;
 const ASSIGNMENT = /(?<![\w-])([\w-]+)(\s*=\s*|\s+(?='))('(?:[^']|'')*'|"[^"]*"|\{[^}]*\}|[^&;?\s]+)/g;
 // Shorter secrets would blot out ordinary words, and where they stand they are masked anyway.
 const MIN_SOUGHT_LENGTH = 4;
@@ -32,12 +34,14 @@ export class Secrets {
   }
 
   #maskText(text: string): string {
-    // Assignments first: the "@" of `?password=a@b` must not pass for the end of a URL's password.
+    const hidePassword = (_: string, start: string, password: string): string => start + this.add(password);
+    // Assignments before the greedy form: the "@" of `?password=a@b` must not pass for the end of a URL's password.
     const masked = text
+      .replace(URL_PASSWORD_WITH_SIGN, hidePassword)
       .replace(ASSIGNMENT, (whole, name: string, sign: string, value: string) =>
         isSecretName(name) ? name + sign + this.add(value) : whole,
       )
-      .replace(URL_PASSWORD, (_, start: string, password: string) => start + this.add(password));
+      .replace(URL_PASSWORD, hidePassword);
     return this.maskKnown(masked);
   }
 

@@ -121,6 +121,11 @@ describe("delete", () => {
 
   test("removes rows for good if it is hard, and their past is then refused", async () => {
     const { store, read, commit } = await withHistory();
+    for (const [soft, count] of [
+      [true, 1],
+      [false, 2],
+    ] as const)
+      expect(await store.delete("item", { filters: { id: "a" }, soft, dryRun: true })).toMatchObject({ rows: count });
     expect((await store.delete("item", { filters: { id: "a" }, soft: false })).rows).toBe(2);
     expect(await read(EVERYTHING)).toEqual(["a0", "b1", "z0"]);
     await expectRefusal(read({ asOf: commit }), "HISTORY_UNAVAILABLE", '"item"');

@@ -1,40 +1,16 @@
-import { countOf } from "../../src/engine/executor.js";
 import type { CallOptions } from "../../src/frame/call-options.js";
-import { MetaxyError } from "../../src/model/errors.js";
+import { hasCode, MetaxyError } from "../../src/model/errors.js";
 import { parseFilters } from "../../src/plan/filter.js";
-import type { MetadataStore } from "../../src/store/metadata-store.js";
-import { Operation } from "../../src/store/operation.js";
 import type { InputFor } from "../command.js";
 import { conflict } from "../command-error.js";
 import type command from "../commands/metadata-delete.js";
 import { counted, red } from "../output/text.js";
 import type { Session } from "../session.js";
 
-interface Deletion {
-  readonly filters: readonly string[];
-  readonly soft: boolean;
-  readonly withFeatureHistory: boolean;
-}
-
-/** What `store.delete` would report now. Undefined if the feature was never written. */
-function countDoomed(
-  { context, graph }: MetadataStore,
-  key: string,
-  { filters, soft, withFeatureHistory }: Deletion,
-  call: CallOptions,
-): Promise<number | undefined> {
-  return Operation.run(context, { ...call, operation: "read", subject: key }, async (operation) => {
-    const version = withFeatureHistory ? undefined : graph.featureVersion(key);
-    const { store: holder, table } = await operation.locate(graph.get(key), version);
-    if (!table.info) return undefined;
-    if (holder !== context && table.hasRows) {
-      throw new MetaxyError("ROWS_IN_FALLBACK", `Its rows are in a fallback, ${holder.display}. Name it with --store.`);
-    }
-    const selection = { condition: table.bind(parseFilters(filters)), history: !soft, includeDeleted: !soft };
-    let rows = 0;
-    for (const stored of table.storedVersions) rows += await countOf(table.snapshot, table.at(stored).rows(selection));
-    return rows;
-  });
+/** A feature that was never written has nothing to delete, which is no error. */
+function ifWritten(error: unknown): undefined {
+  if (!hasCode(error, "FEATURE_NOT_FOUND")) throw error;
+  return undefined;
 }
 
 export async function deleteSelected(input: InputFor<typeof command>, session: Session): Promise<void> {
@@ -61,8 +37,10 @@ export async function deleteSelected(input: InputFor<typeof command>, session: S
 
   const planned: [key: string, rows: number][] = [];
   for (const key of keys) {
-    const rows = await attempt("Counting", key, (call) => countDoomed(store, key, deletion, call));
-    if (rows !== undefined) planned.push([key, rows]);
+    const doomed = await attempt("Counting", key, (call) =>
+      store.delete(key, { ...call, ...deletion, dryRun: true }).catch(ifWritten),
+    );
+    if (doomed) planned.push([key, doomed.rows]);
   }
   if (planned.length === 0) return out.note("Nothing was deleted.");
   for (const [key, rows] of planned) {

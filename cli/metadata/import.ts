@@ -1,6 +1,3 @@
-import { writeFile } from "node:fs/promises";
-import { addAbortSignal } from "node:stream";
-import { withScratchFile } from "../../src/engine/scratch.js";
 import type { Frame } from "../../src/frame/frame.js";
 import { show } from "../../src/model/text.js";
 import { type ImportCounts, type ImportResult, importFile } from "../../src/store/import-file.js";
@@ -8,6 +5,7 @@ import type { InputFor } from "../command.js";
 import type command from "../commands/metadata-import.js";
 import { counted, formatNumber } from "../output/text.js";
 import type { Session } from "../session.js";
+import { withStdinFile } from "../stdin.js";
 import { fileOptionsIn } from "./file-options.js";
 
 type Input = InputFor<typeof command>;
@@ -52,9 +50,6 @@ export async function importInto(input: Input, session: Session): Promise<void> 
     session.step(`Importing ${input.file}`, (call) =>
       importFile(store.context, key, path, { ...fileOptionsIn(input, out), ...call, sync, dryRun, approve }, shownAs),
     );
-  const fromStdin = async (copy: string): Promise<ImportResult> => {
-    await writeFile(copy, addAbortSignal(session.signal, process.stdin));
-    return run(copy, "stdin");
-  };
-  report(session, key, input, await (input.file === "-" ? withScratchFile(".stdin", fromStdin) : run(input.file)));
+  const result = input.file === "-" ? withStdinFile(session, (copy) => run(copy, "stdin")) : run(input.file);
+  report(session, key, input, await result);
 }

@@ -27,10 +27,13 @@ export interface DeleteOptions<Row = UntypedRow> extends CallOptions {
   readonly withFeatureHistory?: boolean | undefined;
   /** Soft-delete a sample if any of its rows matches, not only if its latest does. */
   readonly withSampleHistory?: boolean | undefined;
+  /** Only count what would be deleted. */
+  readonly dryRun?: boolean | undefined;
 }
 
-/** What a delete did. */
+/** What a delete did, or would do. */
 export interface DeleteResult {
+  /** After a dry run, the commit that was read. */
   readonly commit: number;
   /** The samples marked as deleted, or the stored rows removed. */
   readonly rows: number;
@@ -42,6 +45,7 @@ const deleteForm = options({
   soft: z.boolean().default(true),
   withFeatureHistory: z.boolean().default(false),
   withSampleHistory: z.boolean().default(false),
+  dryRun: z.boolean().default(false),
 });
 
 /** The part of a delete that concerns one table. */
@@ -93,8 +97,8 @@ async function hardRemoval(
 }
 
 export async function deleteRows(store: StoreContext, feature: FeatureRef, given: unknown): Promise<DeleteResult> {
-  store.requireWritable();
   const settings = check(deleteForm, given ?? {}, "options of delete");
+  if (!settings.dryRun) store.requireWritable();
   const filters = parseFilters(settings.filters);
   const graph = store.graph();
   const definition = graph.get(feature);
@@ -131,6 +135,8 @@ export async function deleteRows(store: StoreContext, feature: FeatureRef, given
         : hardRemoval(operation, from, partitions, condition);
       removals.set(from, await removal);
     }
+    const rows = removals.get(table)?.rows ?? 0;
+    if (settings.dryRun) return { commit: snapshot.commit, rows };
     const all = [...removals.values()];
     const committed = await snapshot.apply({
       appends: all.flatMap(({ appends = [] }) => appends),
@@ -140,7 +146,7 @@ export async function deleteRows(store: StoreContext, feature: FeatureRef, given
         return true;
       },
     });
-    return committed && { commit: committed.commit, rows: removals.get(table)?.rows ?? 0 };
+    return committed && { commit: committed.commit, rows };
   });
 }
 

@@ -9,7 +9,7 @@ import warnings
 from typing import Any
 
 import deltalake  # noqa: F401 (loaded before the clock starts)
-import ibis.backends.clickhouse  # noqa: F401
+import ibis.backends.clickhouse
 import ibis.backends.duckdb  # noqa: F401
 import metaxy as mx
 import polars as pl

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { check, options } from "../model/arguments.js";
+import { callback, check, options } from "../model/arguments.js";
 
 /** How far a call has come, in bytes of stored data read or written. The total grows as the call finds more to do. */
 export interface Progress {
@@ -19,7 +19,7 @@ export interface CallOptions {
 
 export const callShape = {
   signal: z.instanceof(AbortSignal).optional(),
-  onProgress: z.custom<CallOptions["onProgress"]>((it) => typeof it === "function", "Expected a function.").optional(),
+  onProgress: callback<CallOptions["onProgress"]>(),
   workload: z.string().optional(),
 };
 const callForm = options(callShape);

@@ -1,5 +1,3 @@
-/** Finds damage, and sets damaged parts aside. */
-import { findColumn } from "../model/data-type.js";
 import { hasCode, throwIfAborted } from "../model/errors.js";
 import type { CheckResult, RepairResult, StoreProblem } from "../store/upkeep.js";
 import { losingRows } from "./erasure.js";
@@ -85,7 +83,7 @@ export async function checkTree(tree: Tree, io: Admission): Promise<CheckResult>
 function consequence(state: State, { table: name, part }: Damaged): string {
   const table = state.tables.get(name);
   const columns = table ? columnsOf(table) : [];
-  const ranges = (of: Part): Ranges => rangesOf(of, (key) => findColumn(columns, key)?.type);
+  const ranges = (of: Part): Ranges => rangesOf(of, columns);
   const uncovers = table?.parts.some(
     (it) =>
       it.feature_version === part.feature_version &&

@@ -5,7 +5,9 @@
  * lost, so it is set aside. It may also belong to a writer that is only slow, so the names are committed first: a writer
  * that finds one of its own in such a commit writes the part again, and one that commits earlier keeps it.
  */
-import { basename, join } from "node:path";
+
+import { join } from "node:path";
+import { partName } from "./folder.js";
 import type { Summary } from "./format.js";
 import { liveParts, type State } from "./state.js";
 import type { Tree } from "./tree.js";
@@ -35,12 +37,10 @@ async function olderThan({ folder }: Tree, paths: readonly string[], time: numbe
   return old;
 }
 
-const nameOf = (path: string): string => basename(path, ".parquet");
-
 function unreferenced({ pins }: Tree, paths: readonly string[], state: State): string[] {
   const states = new Set([state, ...[...pins].map((pin) => pin.state)]);
   const needed = new Set([...states].flatMap(liveParts).map(({ part }) => part.name));
-  return paths.filter((path) => !needed.has(nameOf(path)));
+  return paths.filter((path) => !needed.has(partName(path)));
 }
 
 /** The commit that removed each of the parts, of those after `after`. */
@@ -50,7 +50,7 @@ async function removals(
   state: State,
   after = 0,
 ): Promise<Map<string, Summary>> {
-  const wanted = new Set(paths.map(nameOf));
+  const wanted = new Set(paths.map(partName));
   const found = new Map<string, Summary>();
   for await (const summary of log.history.backwards(wanted.size > 0 ? state.commit : 0, after)) {
     for (const name of summary.removed) if (wanted.has(name)) found.set(name, summary);
@@ -65,8 +65,8 @@ async function sweep(tree: Tree, paths: readonly string[], seen: State): Promise
   if (strays.length === 0) return strays;
   await tree.log.append(async (state) => {
     const removed = await removals(tree, strays, state, seen.commit);
-    strays = unreferenced(tree, strays, state).filter((path) => !removed.has(nameOf(path)));
-    return strays.length > 0 ? { operation: "clean_up", swept: strays.map(nameOf), edits: [] } : undefined;
+    strays = unreferenced(tree, strays, state).filter((path) => !removed.has(partName(path)));
+    return strays.length > 0 ? { operation: "clean_up", swept: strays.map(partName), edits: [] } : undefined;
   });
   return strays;
 }
@@ -82,7 +82,7 @@ export async function cleanUp(tree: Tree): Promise<number> {
   const unused = await olderThan(tree, unreferenced(tree, files, state), cutoff);
   const removed = await removals(tree, unused, state);
   const replaced = unused.filter((path) => {
-    const removal = removed.get(nameOf(path));
+    const removal = removed.get(partName(path));
     return removal && !removal.lost && removal.time <= cutoff;
   });
   // The commit that replaced them may be another process's, and not yet synced.
@@ -93,7 +93,7 @@ export async function cleanUp(tree: Tree): Promise<number> {
     await folder.disk.remove(path);
     activity.count("files_removed");
   }
-  const unexplained = unused.filter((path) => !removed.has(nameOf(path)) || removed.get(nameOf(path))?.lost);
+  const unexplained = unused.filter((path) => !removed.has(partName(path)) || removed.get(partName(path))?.lost);
   const strays = await sweep(tree, await olderThan(tree, unexplained, abandonedBy), state);
   for (const path of strays) {
     await folder.setAside(path);

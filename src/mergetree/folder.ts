@@ -1,6 +1,7 @@
 /** Where a store keeps what, and how a file gets there for good. */
+
 import { randomUUID } from "node:crypto";
-import { dirname, join, relative } from "node:path";
+import { basename, dirname, join, relative } from "node:path";
 import { MetaxyError } from "../model/errors.js";
 import type { Disk } from "./disk.js";
 import type { Part } from "./format.js";
@@ -9,6 +10,8 @@ const numbered = (commit: number): string => String(commit).padStart(12, "0");
 
 const lostDraft = (path: string): MetaxyError =>
   new MetaxyError("IO_FAILED", `Cannot make ${path}: its folder or its draft was removed meanwhile. Retry.`);
+
+export const partName = (path: string): string => basename(path, ".parquet");
 
 export class Folder {
   readonly settings: string;

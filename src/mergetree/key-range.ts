@@ -1,5 +1,7 @@
 /** Decides from key ranges which parts need not be read. Where a range is unknown, the answer is always "may". */
+
 import type { DataType } from "../model/data-type.js";
+import { type Column, findColumn } from "../model/data-type.js";
 import { compareText } from "../model/text.js";
 import { microsOf } from "../model/timestamp.js";
 import type { Expr, Value } from "../plan/expr.js";
@@ -24,11 +26,11 @@ export function storedRange(least: unknown, greatest: unknown): [string, string]
     : [low, high];
 }
 
-/** `typeOf` gives the type that a key column is read as. */
-export function rangesOf(part: Part, typeOf: (name: string) => DataType | undefined): Ranges {
+/** `columns` give the types that the keys are read as. */
+export function rangesOf(part: Part, columns: readonly Column[]): Ranges {
   const ranges = new Map<string, Range>();
   for (const { name, range } of part.keys) {
-    const type = typeOf(name);
+    const type = findColumn(columns, name)?.type;
     if (range && type && hasRange(type)) ranges.set(name, isWhole(type) ? [BigInt(range[0]), BigInt(range[1])] : range);
   }
   return ranges;

@@ -1,7 +1,6 @@
 /** One merge: neighbouring parts become one that has all their rows, superseded ones too. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { Database, database } from "../engine/database.js";
-import { findColumn } from "../model/data-type.js";
 import { hasCode, messageOf, present, throwIfAborted } from "../model/errors.js";
 import { countRows } from "../plan/expr.js";
 import { aggregate, distinct, type Plan, union } from "../plan/plan.js";
@@ -52,7 +51,7 @@ function executing({ background, signal }: Caller): Copy {
 /** Finding that out from the keys alone costs far less than ranking whole rows would. */
 async function hasDistinctKeys({ table, parts, io }: MergeJob, rows: Plan): Promise<boolean> {
   if (parts.some(({ superseded }) => superseded > 0)) return false;
-  const ranges = parts.map((part) => rangesOf(part, (name) => findColumn(columnsOf(table), name)?.type));
+  const ranges = parts.map((part) => rangesOf(part, columnsOf(table)));
   const apart = ranges.every((own, index) => ranges.slice(index + 1).every((other) => !overlap(own, other)));
   if (apart) return true;
   const keys = aggregate(distinct(rows, keysOf(present(parts[0]))), [], [["keys", countRows()]]);

@@ -1,5 +1,5 @@
 /** Describes parts to the layers above, which cache by part but know nothing of files or key ranges. */
-import { findColumn, sameNames } from "../model/data-type.js";
+import { sameNames } from "../model/data-type.js";
 import type { PartInfo } from "../store/backend.js";
 import type { Table } from "./format.js";
 import { overlap, rangesOf } from "./key-range.js";
@@ -15,7 +15,7 @@ export function partInfos(table: Table, version: string, keys: readonly string[]
     rows: part.rows,
     firstCommit: part.first_commit,
     lastCommit: part.last_commit,
-    ranges: rangesOf(part, (name) => findColumn(columnsOf(table), name)?.type),
+    ranges: rangesOf(part, columnsOf(table)),
   }));
   return spans.map(({ ranges, ...span }, position) => {
     let overlapping: PartInfo["overlapping"] | undefined;

@@ -4,7 +4,7 @@ import { randomUUID } from "node:crypto";
 import { dirname, join } from "node:path";
 import { database } from "../engine/database.js";
 import { copyStatement, type Executor, embeddedExecutor, rowsOf } from "../engine/executor.js";
-import { type Column, type DataType, INTEGER, sameNames } from "../model/data-type.js";
+import { type Column, INTEGER, isBulky, sameNames } from "../model/data-type.js";
 import { MetaxyError, present } from "../model/errors.js";
 import { COMMIT, FEATURE_VERSION, HELPER_PREFIX, POSITION } from "../model/system-columns.js";
 import { show } from "../model/text.js";
@@ -48,11 +48,6 @@ const ROW_GROUP_ROWS = 65_536;
 const BULKY_ROW_GROUP_ROWS = 4096;
 /** For estimates, which are settled once the file is written. */
 const USUAL_VALUE_BYTES = 4;
-
-const isBulky = (type: DataType): boolean =>
-  type.kind === "struct"
-    ? type.fields.some((it) => isBulky(it.type))
-    : ["list", "float32_array", "bytes"].includes(type.kind);
 
 export function storedColumns({ columns }: Plan): Column[] {
   return columns.filter(({ name }) => !name.startsWith(HELPER_PREFIX)).map(({ name, type }) => ({ name, type }));

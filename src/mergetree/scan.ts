@@ -5,7 +5,7 @@
  * is hidden by the later part's keys alone, whatever that part's other columns say: that is why any filter may be
  * applied first without bringing back a superseded row.
  */
-import { type DataType, findColumn, sameNames } from "../model/data-type.js";
+import { sameNames } from "../model/data-type.js";
 import { COMMIT, POSITION } from "../model/system-columns.js";
 import { and, columnsIn, conjunctsOf, type Expr } from "../plan/expr.js";
 import { lastPerKey } from "../plan/last-per-key.js";
@@ -112,11 +112,10 @@ export function planScan(
 ): { readonly plan: Plan; readonly chosen: readonly PartFile[] } {
   const { version, since = -1, until = Number.POSITIVE_INFINITY, among } = scan;
   const planner = new ScanPlanner(scan, files);
-  const typeOf = (name: string): DataType | undefined => findColumn(scan.columns, name)?.type;
   const chosen = (among && isEmpty(among.keys) ? [] : files)
     .filter(({ part }) => part.feature_version === (version ?? part.feature_version))
     .filter(({ part }) => part.last_commit > since && part.first_commit <= until)
-    .map((file) => ({ ...file, ranges: rangesOf(file.part, typeOf) }))
+    .map((file) => ({ ...file, ranges: rangesOf(file.part, scan.columns) }))
     .filter(({ ranges }) => mayMatch(ranges, planner.keyCondition));
   const plan = planner.plan(chosen);
   return { plan, chosen: isEmpty(plan) ? [] : chosen };

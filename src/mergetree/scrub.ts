@@ -5,16 +5,16 @@
  * store that the next scrub finishes. The first of its two commits fences the writers whose files it removes. The second
  * tells other processes that what they have read of the log since is out of date.
  */
+
 import { basename, dirname, join } from "node:path";
 import { CACHE_KINDS } from "../store/derived-cache.js";
 import type { Folder } from "./folder.js";
+import { partName } from "./folder.js";
 import { SAFE_NAME, SCRUB } from "./format.js";
 import { listLog } from "./log-files.js";
 import { redactLog } from "./redact.js";
 import { liveParts, type State } from "./state.js";
 import type { Tree } from "./tree.js";
-
-const nameOf = (path: string): string => basename(path, ".parquet");
 
 async function filesIn({ disk }: Folder, path: string): Promise<string[]> {
   return (await disk.list(path)).map((name) => join(path, name));
@@ -58,9 +58,9 @@ export async function scrub(tree: Tree, tables: readonly string[], forget: () =>
   const unfinished = [...(await filesIn(folder, folder.staging)), ...drafts];
   let parts = await partFiles(folder, folder.tables, concerns);
   await log.append(async (state: State) => {
-    const live = new Set(liveParts(state).map(({ table, part }) => folder.part(table, part)));
-    parts = parts.filter((path) => !live.has(path));
-    const swept = parts.map(nameOf).filter((name) => SAFE_NAME.test(name));
+    const live = new Set(liveParts(state).map(({ part }) => part.name));
+    parts = parts.filter((path) => !live.has(partName(path)));
+    const swept = parts.map(partName).filter((name) => SAFE_NAME.test(name));
     return { operation: SCRUB, swept: swept.length > 0 ? swept : undefined, edits: [] };
   });
   await forget();

@@ -41,7 +41,7 @@ function parsed(bytes: Buffer): unknown {
   }
 }
 
-export async function readSettings(folder: Folder): Promise<Settings | undefined> {
+async function readSettings(folder: Folder): Promise<Settings | undefined> {
   const bytes = await folder.disk.read(folder.settings);
   if (!bytes) return undefined;
   const json = parsed(bytes);

@@ -28,6 +28,12 @@ export function unchecked<T>(): z.ZodOptional<z.ZodCustom<T, T>> {
   return z.custom<T>().optional();
 }
 
+/** Longer timers fire at once. */
+export const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+export const callback = <Fn>(): z.ZodOptional<z.ZodCustom<Fn, Fn>> =>
+  z.custom<Fn>((it) => typeof it === "function", "Expected a function.").optional();
+
 export function describeIssue(error: z.core.$ZodError): { readonly path: string; readonly problem: string } {
   const issue = present(error.issues[0]);
   const problem = issue.message.replace(/^Invalid input: /, "");

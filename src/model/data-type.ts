@@ -80,6 +80,10 @@ export function hasKind(type: DataType, kind: DataType["kind"]): boolean {
   return "item" in type && hasKind(type.item, kind);
 }
 
+/** Whether one value can be large, as an embedding is, so that fewer rows should be handled at a time. */
+export const isBulky = (type: DataType): boolean =>
+  (["list", "float32_array", "bytes"] as const).some((kind) => hasKind(type, kind));
+
 export function describeType(type: DataType): string {
   if (type.kind === "list" || type.kind === "map") return `${type.kind}<${describeType(type.item)}>`;
   if (type.kind !== "struct") return type.kind;

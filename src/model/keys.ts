@@ -1,4 +1,5 @@
 /** Feature and field keys. Once parsed, a key is its parts joined with "/". */
+import { isPlainObject } from "./arguments.js";
 import { MetaxyError } from "./errors.js";
 import { compareText, show } from "./text.js";
 
@@ -40,6 +41,15 @@ export function parseKey(input: unknown, kind: "feature" | "field"): string {
 export function keyOf(feature: unknown): string {
   const carriesKey = (typeof feature === "object" || typeof feature === "function") && feature && "key" in feature;
   return parseKey(carriesKey ? feature.key : feature, "feature");
+}
+
+export function entriesByFeature(given: unknown, subject: string): [FeatureRef, unknown][] {
+  if (given instanceof Map) return [...given];
+  if (isPlainObject(given)) return Object.entries(given);
+  throw new MetaxyError(
+    "INVALID_ARGUMENT",
+    `Invalid ${subject}: expected an object or a Map by feature, found ${show(given)}.`,
+  );
 }
 
 export function tableName(featureKey: string): string {

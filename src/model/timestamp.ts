@@ -32,3 +32,5 @@ export function isoText(date: Date): string {
   const micros = microsOf(date) - BigInt(date.getTime()) * 1000n;
   return date.toISOString().replace("Z", micros === 0n ? "Z" : `${String(micros).padStart(3, "0")}Z`);
 }
+
+export const nowMicros = (): bigint => BigInt(Date.now()) * 1000n;

@@ -1,15 +1,15 @@
 /** Runs assets in dependency order. It prints nothing: a terminal or an orchestrator follows it through its events. */
 import { randomUUID } from "node:crypto";
 import { z } from "zod";
-import { check, options } from "../model/arguments.js";
+import { callback, check, options } from "../model/arguments.js";
 import { hasCode, MetaxyError } from "../model/errors.js";
 import type { FeatureGraph } from "../model/graph.js";
 import type { FeatureRef } from "../model/keys.js";
+import { entriesByFeature } from "../model/keys.js";
 import { show, showAll } from "../model/text.js";
 import { postOrder } from "../model/traversal.js";
 import { type Filter, parseFilters } from "../plan/filter.js";
 import type { MetadataStore } from "../store/metadata-store.js";
-import { entriesByFeature } from "../store/write.js";
 import type { Asset } from "./asset.js";
 import { findAssets } from "./find-assets.js";
 import type { Compute } from "./materialize/compute-types.js";
@@ -17,7 +17,6 @@ import { type MaterializeResult, materialize, requireStore } from "./materialize
 import {
   type AssetOptions,
   assetShape,
-  callback,
   controlShape,
   type MaterializeProgress,
   type RunControls,

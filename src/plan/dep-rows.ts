@@ -1,5 +1,6 @@
 /** An upstream's rows as one dep sees them: renamed, filtered, then narrowed. */
-import { NULL, namesOf, TEXT } from "../model/data-type.js";
+
+import { namesOf, TEXT } from "../model/data-type.js";
 import { MetaxyError } from "../model/errors.js";
 import { renamed } from "../model/feature-dep.js";
 import { columnSuffix, structKey } from "../model/keys.js";
@@ -11,10 +12,10 @@ import {
   VERSION_COLUMNS,
 } from "../model/system-columns.js";
 import { show, suggest } from "../model/text.js";
-import { cast, field, literal, ref } from "./expr.js";
+import { cast, field, ref } from "./expr.js";
 import { bindFilters, parseFilters } from "./filter.js";
 import { type DepGrain, originalName } from "./grain.js";
-import { column, extend, filter, hasColumn, keep, type Named, type Plan, project } from "./plan.js";
+import { column, filter, keep, type Named, orNulls, type Plan, project } from "./plan.js";
 import { parentsIn, type Recipe, versionColumn } from "./recipe.js";
 
 /** An upstream's live rows. While it has none at all, its columns may not be known yet. */
@@ -34,11 +35,7 @@ export interface DepRows extends DepGrain {
 
 function assumeColumns(rows: Plan, { dep, keys }: DepGrain): Plan {
   const named = [...keys, ...(dep.select ?? [])].map((name) => originalName(dep, name));
-  const missing = [...Object.keys(dep.rename ?? {}), ...named].filter((name) => !hasColumn(rows, name));
-  return extend(
-    rows,
-    missing.map((name) => [name, literal(null, NULL)]),
-  );
+  return orNulls(rows, [...Object.keys(dep.rename ?? {}), ...named]);
 }
 
 export function depRows(recipe: Recipe, grain: DepGrain, upstream: Upstream): DepRows {

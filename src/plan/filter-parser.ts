@@ -14,7 +14,7 @@ export type Syntax = { readonly position: number; readonly depth: number } & (
   | { readonly kind: "function"; readonly name: string; readonly distinct: boolean; readonly args: readonly Syntax[] }
 );
 
-export const MAX_FILTER_DEPTH = 200;
+const MAX_FILTER_DEPTH = 200;
 
 const COMPARISONS = new Map<string, Comparison>([
   ...(["=", "<>", "<", "<=", ">", ">="] as const).map((it) => [it, it] as const),

@@ -1,7 +1,9 @@
 /** The three ways in which users write a filter. */
+
 import { isPlainObject } from "../model/arguments.js";
 import type { Column } from "../model/data-type.js";
 import { hasCode, MetaxyError } from "../model/errors.js";
+import type { FeatureDep } from "../model/feature-dep.js";
 import type { UntypedRow } from "../model/feature-types.js";
 import { show } from "../model/text.js";
 import { Binder, type Parsed } from "./bind.js";
@@ -78,6 +80,13 @@ export function parseFilters(filters: unknown): Parsed[] {
   if (filters === undefined) return [];
   return Array.isArray(filters) ? Array.from(filters, parseFilter) : [parseFilter(filters)];
 }
+
+const namesIn = (node: Syntax): string[] =>
+  node.kind === "column" ? [node.name] : node.kind === "value" ? [] : node.args.flatMap(namesIn);
+
+/** The names in a dep's filters, as written. One with a dot may be a field of a column. */
+export const filteredNames = ({ filters }: FeatureDep): string[] =>
+  parseFilters(filters ?? []).flatMap(({ tree }) => namesIn(tree));
 
 /** Like `bindFilters`, but undefined if a filter names a column that is not among these. */
 export function bindIfPossible(filters: readonly Parsed[], columns: readonly Column[]): Expr | undefined {

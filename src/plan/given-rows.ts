@@ -1,4 +1,5 @@
 /** Checks the rows that users give, as samples or to be written, and completes their system columns. */
+
 import { describeType, findColumn, isKeyType, NULL, namesOf, TEXT, TIMESTAMP } from "../model/data-type.js";
 import { type ErrorCode, MetaxyError } from "../model/errors.js";
 import type { FeatureSpec } from "../model/spec.js";
@@ -36,7 +37,7 @@ import {
   struct,
   text,
 } from "./expr.js";
-import { column, extend, hasColumn, keep, type Named, type Plan, project, without } from "./plan.js";
+import { column, columnOrNull, extend, hasColumn, keep, type Named, type Plan, project, without } from "./plan.js";
 import { sampleHash, structKeysOf } from "./recipe.js";
 
 /** Something that no row may have. */
@@ -49,8 +50,6 @@ export interface Fault {
 
 const LEFTOVER = `${HELPER_PREFIX}leftover`;
 
-const given = (rows: Plan, name: string): Expr => (hasColumn(rows, name) ? column(rows, name) : literal(null, NULL));
-
 function absence(rows: Plan, name: string): string {
   const near = didYouMean(
     name,
@@ -61,7 +60,7 @@ function absence(rows: Plan, name: string): string {
 
 export function idFaults(rows: Plan, ids: readonly string[], action: string): Fault[] {
   return ids.flatMap((name) => {
-    const id = given(rows, name);
+    const id = columnOrNull(rows, name);
     if (!isKeyType(id.type)) {
       const problem = `the ID column ${show(name)} holds ${describeType(id.type)}. Use text, a number, a date or bytes.`;
       throw new MetaxyError("SCHEMA_MISMATCH", `${action}: ${problem}`);
@@ -87,7 +86,7 @@ export function versionFaults(rows: Plan, spec: FeatureSpec, action: string): Fa
   refuseSystemTypes(rows, action);
   const keys = structKeysOf(spec);
   const lacking = (name: string): Fault[] => {
-    const versions = given(rows, name);
+    const versions = columnOrNull(rows, name);
     const others =
       versions.type.kind === "struct" ? namesOf(versions.type.fields).filter((it) => !keys.includes(it)) : [];
     return keys.map((key) => ({
@@ -101,7 +100,7 @@ export function versionFaults(rows: Plan, spec: FeatureSpec, action: string): Fa
     : "Copy it from the row that resolveUpdate returned.";
   const problem = `${absence(rows, PROVENANCE_BY_FIELD)} ${remedy}`;
   return [
-    { column: PROVENANCE_BY_FIELD, when: isNull(given(rows, PROVENANCE_BY_FIELD)), problem },
+    { column: PROVENANCE_BY_FIELD, when: isNull(columnOrNull(rows, PROVENANCE_BY_FIELD)), problem },
     ...lacking(PROVENANCE_BY_FIELD),
     ...lacking(DATA_VERSION_BY_FIELD),
   ];
@@ -109,7 +108,7 @@ export function versionFaults(rows: Plan, spec: FeatureSpec, action: string): Fa
 
 /** As a struct of texts that has the spec's fields, and any others that were given. */
 function versionsIn(rows: Plan, name: string, spec: FeatureSpec): Expr {
-  const versions = given(rows, name);
+  const versions = columnOrNull(rows, name);
   const others = versions.type.kind === "struct" ? namesOf(versions.type.fields) : [];
   const keys = [...new Set([...structKeysOf(spec), ...others])];
   return struct(keys.map((key) => [key, cast(field(versions, key), TEXT)]));
@@ -124,14 +123,14 @@ function differIn(spec: FeatureSpec, left: Expr, right: Expr): Expr {
  * change from everything downstream. They give themselves away: the provenance is the hash of the old data versions.
  */
 function withoutLeftovers(rows: Plan, spec: FeatureSpec, hash: HashSettings): Plan {
-  const [provenance, data] = [given(rows, PROVENANCE), given(rows, DATA_VERSION_BY_FIELD)];
+  const [provenance, data] = [columnOrNull(rows, PROVENANCE), columnOrNull(rows, DATA_VERSION_BY_FIELD)];
   if (provenance.type.kind === "null" || data.type.kind === "null") return rows;
   const differs = differIn(spec, versionsIn(rows, DATA_VERSION_BY_FIELD, spec), column(rows, PROVENANCE_BY_FIELD));
   const marked = extend(rows, [
     [LEFTOVER, choose(differs, compare("=", provenance, sampleHash(spec, data, hash)), FALSE)],
   ]);
   const cleared = [PROVENANCE, DATA_VERSION, DATA_VERSION_BY_FIELD].map((name): Named => {
-    const value = given(rows, name);
+    const value = columnOrNull(rows, name);
     return [name, choose(column(marked, LEFTOVER), literal(null, value.type), value)];
   });
   return without(extend(marked, cleared), [LEFTOVER]);
@@ -143,9 +142,9 @@ export function withVersions(source: Plan, spec: FeatureSpec, hash: HashSettings
   const rows = withoutLeftovers(typed, spec, hash);
   const byField = column(rows, PROVENANCE_BY_FIELD);
   const computed = sampleHash(spec, byField, hash);
-  const hashed = extend(rows, [[PROVENANCE, trusted ? coalesce(given(rows, PROVENANCE), computed) : computed]]);
+  const hashed = extend(rows, [[PROVENANCE, trusted ? coalesce(columnOrNull(rows, PROVENANCE), computed) : computed]]);
   const provenance = column(hashed, PROVENANCE);
-  const ownVersions = given(rows, DATA_VERSION_BY_FIELD);
+  const ownVersions = columnOrNull(rows, DATA_VERSION_BY_FIELD);
   if (ownVersions.type.kind === "null") {
     return extend(hashed, [
       [DATA_VERSION_BY_FIELD, byField],
@@ -155,7 +154,7 @@ export function withVersions(source: Plan, spec: FeatureSpec, hash: HashSettings
   const data = choose(isNull(ownVersions), byField, versionsIn(rows, DATA_VERSION_BY_FIELD, spec));
   const filled = extend(hashed, [[DATA_VERSION_BY_FIELD, data]]);
   const dataByField = column(filled, DATA_VERSION_BY_FIELD);
-  const version = coalesce(given(rows, DATA_VERSION), provenance);
+  const version = coalesce(columnOrNull(rows, DATA_VERSION), provenance);
   // A version that still equals the provenance was copied along, not chosen.
   const outdated = and([differIn(spec, dataByField, byField), compare("=", version, provenance)]);
   return extend(filled, [[DATA_VERSION, choose(outdated, sampleHash(spec, dataByField, hash), version)]]);
@@ -174,17 +173,17 @@ export interface Stamp {
 /** Fills the remaining system columns, and puts all of them after the users' own. */
 export function withStamp(rows: Plan, stamp: Stamp): Plan {
   const now = literal(stamp.micros, TIMESTAMP);
-  const hasBoth = and([notNull(given(rows, FEATURE_VERSION)), notNull(given(rows, PROJECT_VERSION))]);
+  const hasBoth = and([notNull(columnOrNull(rows, FEATURE_VERSION)), notNull(columnOrNull(rows, PROJECT_VERSION))]);
   const version = (name: string, current: string): Named => [
     name,
-    stamp.preserveVersions ? choose(hasBoth, given(rows, name), text(current)) : text(current),
+    stamp.preserveVersions ? choose(hasBoth, columnOrNull(rows, name), text(current)) : text(current),
   ];
   const stamped = extend(rows, [
     version(FEATURE_VERSION, stamp.featureVersion),
     version(PROJECT_VERSION, stamp.projectVersion),
-    [CREATED_AT, coalesce(given(rows, CREATED_AT), now)],
+    [CREATED_AT, coalesce(columnOrNull(rows, CREATED_AT), now)],
     [UPDATED_AT, now],
-    [DELETED_AT, cast(given(rows, DELETED_AT), TIMESTAMP)],
+    [DELETED_AT, cast(columnOrNull(rows, DELETED_AT), TIMESTAMP)],
     [MATERIALIZATION_ID, text(stamp.materializationId)],
   ]);
   return project(stamped, [

@@ -48,3 +48,11 @@ export function grainOf(graph: FeatureGraph, spec: FeatureSpec): Grain {
 export function originalName(dep: FeatureDep, name: string): string {
   return present((Object.entries(dep.rename ?? {}).find(([, to]) => to === name) ?? [name])[0]);
 }
+
+/** The columns in which a feature's row agrees with the rows of one dep that it was computed from. */
+export const tieOf = ({ compared }: Grain, { keys }: DepGrain): string[] => compared.filter((it) => keys.includes(it));
+
+/** Whether a group of the dep can have members that differ in the tie, and so bear on several of the feature's keys. */
+export function groupsSpread(grain: Grain, it: DepGrain): boolean {
+  return it.dep.lineage.kind === "aggregation" && tieOf(grain, it).some((name) => !it.inputIds.includes(name));
+}

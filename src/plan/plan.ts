@@ -2,7 +2,7 @@
  * Relational plans as immutable data. The constructors fold away whatever is known to be empty,
  * so a question about no rows never reaches an engine.
  */
-import { type Column, describeType, findColumn, namesOf, widen } from "../model/data-type.js";
+import { type Column, describeType, findColumn, NULL, namesOf, widen } from "../model/data-type.js";
 import { MetaxyError, present } from "../model/errors.js";
 import { show, suggest } from "../model/text.js";
 import { cast, type Expr, isLiteral, literal, type Ordering, ref } from "./expr.js";
@@ -64,7 +64,7 @@ export const isEmpty = (plan: Plan): boolean => plan.kind === "empty";
 export const hasColumn = (plan: Pick<Plan, "columns">, name: string): boolean =>
   findColumn(plan.columns, name) !== undefined;
 
-const columnsOf = (values: readonly Named[]): Column[] => values.map(([name, { type }]) => ({ name, type }));
+export const columnsOf = (values: readonly Named[]): Column[] => values.map(([name, { type }]) => ({ name, type }));
 export const keep = (columns: readonly Column[]): Named[] => columns.map((it) => [it.name, ref(it)]);
 
 export function requireColumn(columns: readonly Column[], name: string, owner = "The table"): Column {
@@ -75,6 +75,10 @@ export function requireColumn(columns: readonly Column[], name: string, owner = 
 
 export function column(plan: Pick<Plan, "columns">, name: string): Expr {
   return ref(requireColumn(plan.columns, name));
+}
+
+export function columnOrNull(plan: Pick<Plan, "columns">, name: string): Expr {
+  return hasColumn(plan, name) ? column(plan, name) : literal(null, NULL);
 }
 
 export function filter(input: Plan, condition: Expr): Plan {
@@ -106,6 +110,14 @@ export function without(input: Plan, names: readonly string[]): Plan {
 /** Replaces columns in place and adds the new ones at the end. */
 export function extend(input: Plan, values: readonly Named[]): Plan {
   return project(input, [...new Map([...keep(input.columns), ...values])]);
+}
+
+/** Adds those of the named columns that the plan lacks, as nulls of no type yet. */
+export function orNulls(input: Plan, names: readonly string[]): Plan {
+  return extend(
+    input,
+    names.map((name) => [name, columnOrNull(input, name)]),
+  );
 }
 
 export function rename(input: Plan, nameOf: (name: string) => string): Plan {

@@ -2,11 +2,12 @@
  * Drops the columns that nothing reads and merges stacked projections. An engine would do both itself, but only after
  * binding every name in every subquery, which is most of the time of a small statement.
  */
-import { type Column, namesOf } from "../model/data-type.js";
+
+import { namesOf } from "../model/data-type.js";
 import { present } from "../model/errors.js";
-import { type Expr, ref } from "./expr.js";
+import { columnsIn, type Expr, ref, withColumns } from "./expr.js";
 import type { Named, Plan } from "./plan.js";
-import { columnsRead, withColumns } from "./references.js";
+import { columnsOf } from "./plan.js";
 
 /** SQL has no table without columns, so the first stays if none is needed. */
 function keeping<T>(items: readonly T[], isNeeded: (item: T) => boolean): readonly T[] {
@@ -14,8 +15,7 @@ function keeping<T>(items: readonly T[], isNeeded: (item: T) => boolean): readon
   return kept.length > 0 ? kept : items.slice(0, 1);
 }
 
-const readBy = (values: readonly Named[]): string[] => values.flatMap(([, value]) => columnsRead(value));
-const columnsOf = (values: readonly Named[]): Column[] => values.map(([name, { type }]) => ({ name, type }));
+const readBy = (values: readonly Named[]): string[] => values.flatMap(([, value]) => columnsIn(value));
 const isRenaming = (plan: Plan): plan is Plan & { readonly kind: "project" } =>
   plan.kind === "project" && plan.values.every(([, { kind }]) => kind === "column");
 
@@ -52,11 +52,11 @@ function narrowed(plan: Plan, names: readonly string[]): Plan {
     case "table":
       return { ...plan, columns, stored: columns.map((it) => present(plan.stored[plan.columns.indexOf(it)])) };
     case "filter":
-      return passing(plan, columnsRead(plan.condition));
+      return passing(plan, columnsIn(plan.condition));
     case "sort":
       return passing(
         plan,
-        plan.order.flatMap(({ by }) => columnsRead(by)),
+        plan.order.flatMap(({ by }) => columnsIn(by)),
       );
     case "limit":
       return passing(plan, []);

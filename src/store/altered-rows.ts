@@ -1,10 +1,10 @@
 /** Tells the rows that a large rewrite of an upstream really changed from those that it only wrote again. */
+
 import { findColumn, namesOf } from "../model/data-type.js";
 import { structKey } from "../model/keys.js";
 import { DATA_VERSION_BY_FIELD, DELETED_AT } from "../model/system-columns.js";
 import { columnsIn, field, isNull } from "../plan/expr.js";
-import { parseFilters } from "../plan/filter.js";
-import type { Syntax } from "../plan/filter-parser.js";
+import { filteredNames } from "../plan/filter.js";
 import { originalName } from "../plan/grain.js";
 import { column, keep, match, type Named, type Plan, project, select } from "../plan/plan.js";
 import { parentsIn, versionColumn } from "../plan/recipe.js";
@@ -13,11 +13,6 @@ import type { Question } from "./resolve-options.js";
 
 /** Two values of these kinds that are equal pass the same filters. Floats are not among them: 0 equals -0. */
 const COMPARABLE = ["text", "boolean", "integer", "bigint", "timestamp", "bytes"];
-
-function namesIn(node: Syntax): string[] {
-  if (node.kind === "column") return [node.name];
-  return node.kind === "value" ? [] : node.args.flatMap(namesIn);
-}
 
 /**
  * The latest rows written since a commit that differ from those before it in anything that decides a sample's state: a
@@ -30,7 +25,7 @@ export function alteredRows(
 ): Plan | undefined {
   const { dep, keys = [] } = grain.deps.find((it) => it.dep.feature === feature) ?? {};
   if (!dep) return undefined;
-  const inDep = [...keys, ...parseFilters(dep.filters ?? []).flatMap(({ tree }) => namesIn(tree))];
+  const inDep = [...keys, ...filteredNames(dep)];
   const filtered = columnsIn(table.bind(filters.get(dep.feature) ?? []));
   const names = [...table.shape.keys, ...inDep.map((name) => originalName(dep, name)), ...filtered];
   if (

@@ -1,13 +1,13 @@
 import type { CallOptions } from "../frame/call-options.js";
 import type { Frame } from "../frame/frame.js";
 import { loadRows } from "../frame/load-rows.js";
-import { NULL, TEXT } from "../model/data-type.js";
+import { TEXT } from "../model/data-type.js";
 import { MetaxyError } from "../model/errors.js";
 import { columnSuffix, type FeatureRef, structKey } from "../model/keys.js";
 import { DATA_VERSION_BY_FIELD, POSITION, VERSION_COLUMNS } from "../model/system-columns.js";
 import { show } from "../model/text.js";
-import { cast, field, isNull, literal } from "../plan/expr.js";
-import { column, extend, hasColumn, type Named, without } from "../plan/plan.js";
+import { cast, field, isNull } from "../plan/expr.js";
+import { columnOrNull, extend, hasColumn, type Named, without } from "../plan/plan.js";
 import { parentsIn, recipeOf, versionColumn, withDataVersions, withProvenance } from "../plan/recipe.js";
 import type { StoreContext } from "./context.js";
 import { refuseFaults } from "./faults.js";
@@ -30,7 +30,7 @@ export async function computeProvenance(
     const { positioned: rows } = operation.hold(await loadRows(given, { action, declared: [] }, call));
     const versions = spec.deps.flatMap((dep) => {
       const name = DATA_VERSION_BY_FIELD + columnSuffix(dep.feature);
-      const byField = hasColumn(rows, name) ? column(rows, name) : literal(null, NULL);
+      const byField = columnOrNull(rows, name);
       return parentsIn(recipe, dep.feature).map((parent) => ({
         parent,
         column: name,

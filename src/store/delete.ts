@@ -6,6 +6,7 @@ import type { UntypedRow } from "../model/feature-types.js";
 import { type FeatureRef, keyOf, SYSTEM_TABLE_PREFIX, tableName } from "../model/keys.js";
 import { COMMIT, DELETED_AT, POSITION } from "../model/system-columns.js";
 import { show } from "../model/text.js";
+import { nowMicros } from "../model/timestamp.js";
 import { and, type Expr, notNull } from "../plan/expr.js";
 import { type Filters, parseFilters } from "../plan/filter.js";
 import { column, match, select, union } from "../plan/plan.js";
@@ -14,8 +15,8 @@ import type { StoreContext } from "./context.js";
 import { FeatureTable, keysByVersion, type Partition, type Selection } from "./feature-table.js";
 import { Operation } from "./operation.js";
 import { sideCondition, sideShapes, sideTableNames } from "./side-tables.js";
-import { asTombstones, untouched } from "./tombstones.js";
-import { nowMicros } from "./write.js";
+import { asTombstones } from "./tombstones.js";
+import { untouched } from "./untouched.js";
 
 /** What `delete` takes. */
 export interface DeleteOptions<Row = UntypedRow> extends CallOptions {

@@ -1,7 +1,6 @@
 /** A feature's rows at one feature version, or at all, in one snapshot. */
 import { type Column, findColumn, NULL, sameNames, widen } from "../model/data-type.js";
 import type { FeatureDefinition } from "../model/definition.js";
-import { SYSTEM_TABLE_PREFIX } from "../model/keys.js";
 import type { FeatureSpec } from "../model/spec.js";
 import { COMMIT, DELETED_AT, isSystemColumn, POSITION, systemColumns } from "../model/system-columns.js";
 import { show } from "../model/text.js";
@@ -18,6 +17,9 @@ export type Selection = Partial<
   readonly includeDeleted?: boolean | undefined;
 };
 
+/** Superseded rows and tombstones too. */
+export const EVERY_ROW = { history: true, includeDeleted: true };
+
 export interface TableShape {
   readonly name: string;
   /** Starts a sentence about the table. */
@@ -27,7 +29,12 @@ export interface TableShape {
   readonly columns: readonly Column[];
 }
 
-function shapeOf(name: string, spec: FeatureSpec, keys: readonly string[], declared: readonly Column[]): TableShape {
+export function shapeOf(
+  name: string,
+  spec: FeatureSpec,
+  keys: readonly string[],
+  declared: readonly Column[],
+): TableShape {
   const ids = keys.filter((key) => !findColumn(declared, key)).map((key) => ({ name: key, type: NULL }));
   const columns = [...ids, ...declared.map(({ name, type }) => ({ name, type })), ...systemColumns(structKeysOf(spec))];
   return { name, owner: `The feature ${show(spec.key)}`, keys, columns };
@@ -36,13 +43,6 @@ function shapeOf(name: string, spec: FeatureSpec, keys: readonly string[], decla
 export function featureShape(definition: FeatureDefinition): TableShape {
   const { spec, declaredColumns } = definition;
   return shapeOf(spec.tableName, spec, spec.idColumns, declaredColumns);
-}
-
-export const doneTableName = (table: string): string => `${SYSTEM_TABLE_PREFIX}done__${table}`;
-
-/** The table of the parents that were expanded into no children. */
-export function doneShape(spec: FeatureSpec, parentColumns: readonly string[]): TableShape {
-  return shapeOf(doneTableName(spec.tableName), spec, parentColumns, []);
 }
 
 function readableColumns(stored: readonly Column[], assumed: readonly Column[]): Column[] {

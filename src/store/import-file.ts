@@ -9,8 +9,8 @@ import type { LoadedFile } from "../frame/files/load-file.js";
 import { type FileOptions, fileShape } from "../frame/files/options.js";
 import type { Frame } from "../frame/frame.js";
 import { fileRequest, readFile } from "../frame/scan-file.js";
-import { check, options } from "../model/arguments.js";
-import { NULL, namesOf, TEXT } from "../model/data-type.js";
+import { callback, check, options } from "../model/arguments.js";
+import { namesOf, TEXT } from "../model/data-type.js";
 import type { FeatureDefinition } from "../model/definition.js";
 import type { UntypedRow } from "../model/feature-types.js";
 import type { FeatureGraph } from "../model/graph.js";
@@ -24,17 +24,17 @@ import {
   PROVENANCE_BY_FIELD,
 } from "../model/system-columns.js";
 import { describeKey, show } from "../model/text.js";
-import { cast, field, isNull, literal } from "../plan/expr.js";
+import { cast, field, isNull } from "../plan/expr.js";
 import { lastPerKey } from "../plan/last-per-key.js";
 import {
   column,
   empty,
   extend,
   filter,
-  hasColumn,
   limit,
   match,
   type Named,
+  orNulls,
   type Plan,
   select,
   sort,
@@ -45,7 +45,8 @@ import { commitRows } from "./commit-rows.js";
 import type { StoreContext } from "./context.js";
 import { heldFrames } from "./increment.js";
 import { Operation } from "./operation.js";
-import { asTombstones, behind, untouched } from "./tombstones.js";
+import { asTombstones, behind } from "./tombstones.js";
+import { untouched } from "./untouched.js";
 import { prepare, stampOf, writeRules } from "./write.js";
 
 /** How a file differs from the stored rows, in samples. */
@@ -80,7 +81,7 @@ const importForm = options({
   ...callShape,
   sync: z.boolean().default(false),
   dryRun: z.boolean().default(false),
-  approve: z.custom<ImportOptions["approve"]>((it) => typeof it === "function", "Expected a function.").optional(),
+  approve: callback<ImportOptions["approve"]>(),
   materializationId: z.string().optional(),
 });
 
@@ -105,10 +106,10 @@ function comparer({ definition, given }: Import, listed: Plan): { names: string[
   return {
     names: [...own, ...versions.map(({ name }) => name)],
     widened: (rows) =>
-      extend(rows, [
-        ...own.filter((name) => !hasColumn(rows, name)).map((name): Named => [name, literal(null, NULL)]),
-        ...versions.map(({ byField, key, name }): Named => [name, cast(field(column(rows, byField), key), TEXT)]),
-      ]),
+      extend(
+        orNulls(rows, own),
+        versions.map(({ byField, key, name }): Named => [name, cast(field(column(rows, byField), key), TEXT)]),
+      ),
   };
 }
 
@@ -146,13 +147,12 @@ async function attempt(operation: Operation, job: Import): Promise<ImportResult 
   const { spec } = definition;
   const { idColumns: ids } = spec;
   const engine = embeddedExecutor(settings.signal);
-  const keep = async (plan: Plan): Promise<Relation> => operation.hold(await engine.materialize(plan));
 
   const stamp = stampOf(operation, graph, spec, settings);
   const prepared = await prepare(operation, { definition, rows: relation.positioned, count: relation.rows }, stamp);
   const latest = lastPerKey(prepared, ids, [POSITION]);
   const listed = filter(latest, isNull(column(latest, DELETED_AT)));
-  const listedIds = await keep(select(listed, ids));
+  const listedIds = await operation.compute(select(listed, ids));
   if (settings.onNotice && listedIds.rows < relation.rows) await noticeRepeats(engine, job, prepared, latest);
   const among = { keys: listedIds.plan, names: ids };
 
@@ -161,7 +161,7 @@ async function attempt(operation: Operation, job: Import): Promise<ImportResult 
   const { names, widened } = comparer(job, listed);
   const stored = await operation.materialize(select(widened(live({ among })), names));
   const differing = match("anti", widened(listed), stored.plan, names, true);
-  const changed = await keep(select(differing, namesOf(listed.columns)));
+  const changed = await operation.compute(select(differing, namesOf(listed.columns)));
   const retired = await operation.materialize(
     settings.sync ? match("anti", live(), listedIds.plan, ids) : empty(table.columns),
   );

@@ -1,4 +1,5 @@
 /** One call's view of a store and its fallbacks. Whatever it takes is released together. */
+import { embeddedExecutor } from "../engine/executor.js";
 import type { Relation } from "../engine/relation.js";
 import type { CallOptions } from "../frame/call-options.js";
 import type { FeatureDefinition } from "../model/definition.js";
@@ -70,6 +71,11 @@ export class Operation {
 
   async materialize(plan: Plan, from: Snapshot = this.snapshot): Promise<Relation> {
     return this.hold(await from.materialize(plan));
+  }
+
+  /** For a plan that reads only rows which are already in the embedded engine. */
+  async compute(plan: Plan): Promise<Relation> {
+    return this.hold(await embeddedExecutor(this.request.signal).materialize(plan));
   }
 
   /** Makes a plan over any of the operation's snapshots runnable on its own. */

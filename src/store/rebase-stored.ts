@@ -1,7 +1,6 @@
 /** Rebases all that is stored at one feature version, in one commit. */
 
 import { z } from "zod";
-import { embeddedExecutor } from "../engine/executor.js";
 import type { Relation } from "../engine/relation.js";
 import { relationFrame } from "../frame/frame.js";
 import { loadRows } from "../frame/load-rows.js";
@@ -15,11 +14,12 @@ import { lastPerKey } from "../plan/last-per-key.js";
 import { column, empty, extend, filter, match, type Plan, select, union } from "../plan/plan.js";
 import type { Snapshot } from "./backend.js";
 import type { StoreContext } from "./context.js";
-import { doneShape, FeatureTable } from "./feature-table.js";
+import { FeatureTable } from "./feature-table.js";
 import { Operation } from "./operation.js";
 import { actionOn, provenanceAt, type RebaseOptions, rebaseShape, relabelled, targetOf } from "./rebase.js";
 import type { Question } from "./resolve-options.js";
-import { untouched } from "./tombstones.js";
+import { doneShape } from "./side-tables.js";
+import { untouched } from "./untouched.js";
 import { commitBatches, writeRules } from "./write.js";
 
 /** What `rebaseStored` takes. */
@@ -70,12 +70,10 @@ function supersededIn(from: readonly FeatureTable[], to: readonly FeatureTable[]
 async function attempt(
   operation: Operation,
   target: Question,
-  { fromFeatureVersion, dryRun, signal }: RebaseStoredOptions,
+  { fromFeatureVersion, dryRun }: RebaseStoredOptions,
 ): Promise<RebaseResult | undefined> {
   const { graph, definition, grain } = target;
   const toFeatureVersion = graph.featureVersion(definition);
-  const engine = embeddedExecutor(signal);
-  const keep = async (plan: Plan): Promise<Relation> => operation.hold(await engine.materialize(plan));
 
   const { table } = await operation.locate(operation.store.graph().get(definition.key), fromFeatureVersion);
   if (!table.info) throw operation.notFound(definition.key);
@@ -91,9 +89,9 @@ async function attempt(
   const pending = (rows: Plan): Plan => (superseded ? match("anti", rows, superseded.plan, unit) : rows);
 
   const live = await operation.materialize(table.hasRows ? table.rows() : empty(table.columns), table.snapshot);
-  const wanted = await keep(pending(live.plan));
+  const wanted = await operation.compute(pending(live.plan));
   const provenance = await provenanceAt(operation, target);
-  const labelled = await keep(relabelled(wanted.plan, provenance.plan, target));
+  const labelled = await operation.compute(relabelled(wanted.plan, provenance.plan, target));
   const rules = { ...writeRules(graph, definition, operation.snapshot), action: actionOn(definition.key) };
   const rows = operation.hold(
     await loadRows(
@@ -106,7 +104,7 @@ async function attempt(
   let parents: Relation | undefined;
   if (grain.expands) {
     const expanded = await operation.materialize(union(from.map((it) => select(it.rows(), unit))), table.snapshot);
-    parents = await keep(match("semi", provenance.plan, pending(expanded.plan), unit));
+    parents = await operation.compute(match("semi", provenance.plan, pending(expanded.plan), unit));
   }
   const counts = {
     toFeatureVersion,

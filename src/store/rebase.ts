@@ -1,4 +1,5 @@
 /** Relabels computed rows for another feature version, for a change of definition that does not change their data. */
+
 import { z } from "zod";
 import { embeddedExecutor } from "../engine/executor.js";
 import type { Relation } from "../engine/relation.js";
@@ -25,7 +26,7 @@ import { cast, choose, coalesce, compare, type Expr, field, isTrue, literal, str
 import { idFaults } from "../plan/given-rows.js";
 import { grainOf } from "../plan/grain.js";
 import { lastPerKey } from "../plan/last-per-key.js";
-import { column, empty, extend, hasColumn, type Plan, rename, select, sort, union, without } from "../plan/plan.js";
+import { column, extend, hasColumn, orNulls, type Plan, rename, select, sort, without } from "../plan/plan.js";
 import { recipeOf, structKeysOf } from "../plan/recipe.js";
 import type { StoreContext } from "./context.js";
 import { refuseFaults } from "./faults.js";
@@ -121,11 +122,10 @@ export async function rebase(store: StoreContext, feature: FeatureRef, rows: unk
     const loaded = operation.hold(await loadRows(rows, { action, declared: [], known }, operation.options));
     const engine = embeddedExecutor(settings.signal);
     await refuseFaults(engine, loaded.positioned, idFaults(loaded.positioned, compared, action), action);
-    const absent = compared.filter((name) => !hasColumn(loaded.plan, name)).map((name) => ({ name, type: NULL }));
     const provenance = await provenanceAt(operation, target);
-    const labelled = relabelled(union([loaded.positioned, empty(absent)]), provenance.plan, target);
+    const labelled = relabelled(orNulls(loaded.positioned, compared), provenance.plan, target);
     // Of two rows with one ID the last wins, so their order is kept.
-    const relation = operation.hold(await engine.materialize(without(sort(labelled, [POSITION]), [POSITION])));
+    const relation = await operation.compute(without(sort(labelled, [POSITION]), [POSITION]));
     return heldFrames(store, [relation]).frameOf({ relation, view: (plan) => plan, count: relation.rows });
   });
 }

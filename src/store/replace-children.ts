@@ -11,9 +11,11 @@ import { grainOf } from "../plan/grain.js";
 import { empty, hasColumn, isEmpty, match, type Plan, select, union } from "../plan/plan.js";
 import type { Append, Snapshot } from "./backend.js";
 import { refuseFaults } from "./faults.js";
-import { doneShape, FeatureTable } from "./feature-table.js";
+import { FeatureTable } from "./feature-table.js";
 import type { Operation } from "./operation.js";
-import { asTombstones, behind, untouched } from "./tombstones.js";
+import { doneShape } from "./side-tables.js";
+import { asTombstones, behind } from "./tombstones.js";
+import { untouched } from "./untouched.js";
 import type { Batch, WriteOptions } from "./write.js";
 
 const actionOn = ({ key }: FeatureDefinition): string => `Cannot replace children of ${show(key)}`;

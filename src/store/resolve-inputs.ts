@@ -1,18 +1,19 @@
 /** The tables that a resolve reads, and its plans over them, for all keys or for some. */
-import { NULL } from "../model/data-type.js";
+
 import { MetaxyError, present } from "../model/errors.js";
 import { show, showAll } from "../model/text.js";
 import type { Stored } from "../plan/compare.js";
 import { depRows } from "../plan/dep-rows.js";
 import { type Expected, expectedRows } from "../plan/expected.js";
-import { and, compare, type Expr, FALSE, literal, or } from "../plan/expr.js";
+import { and, compare, type Expr, FALSE, or } from "../plan/expr.js";
 import { originalName } from "../plan/grain.js";
-import { column, empty, extend, hasColumn, type Plan, rename, select } from "../plan/plan.js";
+import { column, empty, hasColumn, orNulls, type Plan, rename, select } from "../plan/plan.js";
 import type { Among } from "./backend.js";
-import { doneShape, FeatureTable } from "./feature-table.js";
+import { FeatureTable } from "./feature-table.js";
 import { groupsFromStates } from "./group-states.js";
 import type { Operation, Source } from "./operation.js";
 import type { Question } from "./resolve-options.js";
+import { doneShape } from "./side-tables.js";
 
 /** A table that a resolve reads. */
 export interface Input extends Source {
@@ -104,13 +105,8 @@ export class ResolveInputs {
   stored(scope?: Scope): Stored {
     const { definition, grain, predicates, skipComparison } = this.question;
     const { table } = this.target;
-    const current = this.current(scope);
-    const unknown = grain.compared.filter((name) => !hasColumn(current, name));
     return {
-      rows: extend(
-        current,
-        unknown.map((name) => [name, literal(null, NULL)]),
-      ),
+      rows: orNulls(this.current(scope), grain.compared),
       flagged: table.hasRows ? or(predicates.map((predicate) => table.bind([predicate]))) : FALSE,
       unique: definition.spec.idColumns.every((name) => grain.compared.includes(name)),
       done: this.done && !skipComparison ? this.#rowsOf(this.done, scope) : undefined,

@@ -7,6 +7,7 @@ import { MetaxyError } from "../model/errors.js";
 import type { UntypedRow } from "../model/feature-types.js";
 import type { FeatureGraph } from "../model/graph.js";
 import type { FeatureRef } from "../model/keys.js";
+import { entriesByFeature } from "../model/keys.js";
 import { show } from "../model/text.js";
 import type { Parsed } from "../plan/bind.js";
 import { type Filters, parseFilters } from "../plan/filter.js";
@@ -15,7 +16,6 @@ import { type Recipe, recipeOf } from "../plan/recipe.js";
 import type { AsOf, SnapshotRequest } from "./backend.js";
 import type { StoreContext } from "./context.js";
 import { asOfForm } from "./read.js";
-import { entriesByFeature } from "./write.js";
 
 /** What `resolveUpdate` takes. */
 export interface ResolveOptions<Stored = UntypedRow, Sample = UntypedRow> extends CallOptions {

@@ -1,12 +1,12 @@
 import { loadRows } from "../frame/load-rows.js";
-import { INTEGER, NULL } from "../model/data-type.js";
+import { INTEGER } from "../model/data-type.js";
 import { isUserColumn, POSITION, VERSION_COLUMNS } from "../model/system-columns.js";
 import { show } from "../model/text.js";
 import { call } from "../plan/expr.js";
 import { bindFilters } from "../plan/filter.js";
 import { idFaults, versionFaults, withVersions } from "../plan/given-rows.js";
 import { lastPerKey } from "../plan/last-per-key.js";
-import { column, empty, filter, hasColumn, isEmpty, keep, type Plan, project, union } from "../plan/plan.js";
+import { column, filter, isEmpty, keep, orNulls, type Plan, project } from "../plan/plan.js";
 import { refuseFaults } from "./faults.js";
 import type { Operation } from "./operation.js";
 import type { Question } from "./resolve-options.js";
@@ -26,10 +26,7 @@ export async function sampleRows(
   const { positioned: given, rows: count } = operation.hold(await loadRows(samples, rules, operation.options));
   const ids = grain.compared;
   const faults = [...idFaults(given, ids, action), ...versionFaults(given, spec, action)];
-  const rows = union([
-    given,
-    empty(ids.filter((name) => !hasColumn(given, name)).map((name) => ({ name, type: NULL }))),
-  ]);
+  const rows = orNulls(given, ids);
   const distinctIds = call("count_distinct", INTEGER, ...ids.map((name) => column(rows, name)));
   const [unique = count] = await refuseFaults(snapshot, rows, faults, action, spec.isRoot ? [distinctIds] : []);
   const versioned = withVersions(unique === count ? rows : lastPerKey(rows, ids, [POSITION]), spec, recipe.hash, false);

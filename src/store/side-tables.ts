@@ -9,7 +9,7 @@ import { systemColumns } from "../model/system-columns.js";
 import type { Parsed } from "../plan/bind.js";
 import type { Expr } from "../plan/expr.js";
 import { grainOf } from "../plan/grain.js";
-import { doneShape, doneTableName, type FeatureTable, type TableShape } from "./feature-table.js";
+import { type FeatureTable, shapeOf, type TableShape } from "./feature-table.js";
 
 export const ERROR = "metaxy_error";
 export const ERROR_NAME = "metaxy_error_name";
@@ -23,8 +23,14 @@ export const FAILURE_COLUMNS: readonly Column[] = [
   { name: ATTEMPTS, type: INTEGER },
 ];
 
+const doneTableName = (table: string): string => `${SYSTEM_TABLE_PREFIX}done__${table}`;
 const failedTableName = (table: string): string => `${SYSTEM_TABLE_PREFIX}failed__${table}`;
 const retiredTableName = (table: string): string => `${SYSTEM_TABLE_PREFIX}retired__${table}`;
+
+/** The table of the parents that were expanded into no children. */
+export function doneShape(spec: FeatureSpec, parentColumns: readonly string[]): TableShape {
+  return shapeOf(doneTableName(spec.tableName), spec, parentColumns, []);
+}
 
 export interface SideShapes {
   /** The parents that were expanded into no children, by the compared columns. */

@@ -3,7 +3,7 @@ import type { Relation } from "../engine/relation.js";
 import { type CallOptions, callOptionsIn, callShape } from "../frame/call-options.js";
 import type { RowRules } from "../frame/load-objects.js";
 import { loadRows, type Rows } from "../frame/load-rows.js";
-import { check, isPlainObject, options, unchecked } from "../model/arguments.js";
+import { check, options, unchecked } from "../model/arguments.js";
 import type { Column } from "../model/data-type.js";
 import { accepts } from "../model/declared-columns.js";
 import type { FeatureDefinition } from "../model/definition.js";
@@ -11,9 +11,11 @@ import { MetaxyError } from "../model/errors.js";
 import { renamed } from "../model/feature-dep.js";
 import type { FeatureGraph } from "../model/graph.js";
 import type { FeatureRef } from "../model/keys.js";
+import { entriesByFeature } from "../model/keys.js";
 import type { FeatureSpec } from "../model/spec.js";
 import { isUserColumn, POSITION } from "../model/system-columns.js";
 import { firstRepeated, show } from "../model/text.js";
+import { nowMicros } from "../model/timestamp.js";
 import { isNull, ref } from "../plan/expr.js";
 import { type Fault, idFaults, type Stamp, versionFaults, withStamp, withVersions } from "../plan/given-rows.js";
 import { empty, hasColumn, type Plan, union } from "../plan/plan.js";
@@ -73,7 +75,6 @@ export interface Batch {
   readonly stillHolds?: Change["stillHolds"];
 }
 
-export const nowMicros = (): bigint => BigInt(Date.now()) * 1000n;
 const actionOn = ({ key }: FeatureDefinition): string => `Cannot write to ${show(key)}`;
 
 /** The types that a feature's undeclared columns are likely to have: as stored, or as they come from upstream. */
@@ -253,15 +254,6 @@ export async function write(
   given: unknown,
 ): Promise<WriteResult> {
   return writeAll(store, [[feature, rows]], check(writeForm, given, "options of write"));
-}
-
-export function entriesByFeature(given: unknown, subject: string): [FeatureRef, unknown][] {
-  if (given instanceof Map) return [...given];
-  if (isPlainObject(given)) return Object.entries(given);
-  throw new MetaxyError(
-    "INVALID_ARGUMENT",
-    `Invalid ${subject}: expected an object or a Map by feature, found ${show(given)}.`,
-  );
 }
 
 export async function writeMulti(store: StoreContext, rows: unknown, given: unknown): Promise<WriteResult> {

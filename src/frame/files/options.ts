@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { callback } from "../../model/arguments.js";
 
 export const FILE_FORMATS = ["csv", "tsv", "json", "jsonl", "parquet"] as const;
 /** What a file holds. */
@@ -59,7 +60,7 @@ export const fileShape = {
   dateOrder: z.enum(["dmy", "mdy", "ymd"]).optional(),
   dateNumbers: z.enum(["excel", "unix", "unix-ms"]).optional(),
   normalize: z.boolean().optional(),
-  onNotice: z.custom<FileOptions["onNotice"]>((it) => typeof it === "function", "Expected a function.").optional(),
+  onNotice: callback<FileOptions["onNotice"]>(),
 };
 
 /** Names an option for both of its readers: as the command line's flag, and as it is written in code. */

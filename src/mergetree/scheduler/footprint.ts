@@ -2,7 +2,6 @@
 import { namesOf } from "../../model/data-type.js";
 import { and, columnsIn, conjunctsOf, type Expr } from "../../plan/expr.js";
 import { inputsOf, type Named, type Plan } from "../../plan/plan.js";
-import { columnsRead } from "../../plan/references.js";
 import { mayMatch } from "../key-range.js";
 import type { PartFile } from "../part-rows.js";
 import type { ColumnChunk, RowGroup } from "./footers.js";
@@ -32,7 +31,7 @@ function throughValues(
   const passing = conditions.filter((condition) => columnsIn(condition).every((name) => unchanged.has(name)));
   return usesOf(
     input,
-    kept.flatMap(([, value]) => columnsRead(value)),
+    kept.flatMap(([, value]) => columnsIn(value)),
     passing,
   );
 }

@@ -1,4 +1,5 @@
 /** One resource: requests queue by workload, and start when its tree of nodes lets them. */
+import { LONGEST_TIMER_MS } from "../../model/arguments.js";
 import { abortError, present, throwIfAborted } from "../../model/errors.js";
 import { onAbort } from "../../model/on-abort.js";
 import { compileTree, type NodeTree, nodeKey } from "./compile-tree.js";
@@ -11,8 +12,6 @@ export interface Clock {
   /** Returns a function that cancels the call. */
   after(ms: number, call: () => void, keepAlive: boolean): () => void;
 }
-
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export const systemClock: Clock = {
   now: () => performance.now(),

@@ -124,7 +124,7 @@ function differences(before: DepState, after: DepState, fields: readonly string[
 }
 
 /** The differences between two sets of inputs that bear on `fields`. `trusted` says that no row of `before` is lost. */
-export async function inputChanges(
+async function inputChanges(
   inquiry: Inquiry,
   { recipe }: Question,
   before: Inputs,

@@ -4,14 +4,14 @@ import { DELETED_AT, HELPER_PREFIX, UPDATED_AT } from "../../model/system-column
 import { show } from "../../model/text.js";
 import { microsOf } from "../../model/timestamp.js";
 import type { Parsed } from "../../plan/bind.js";
+import { depView } from "../../plan/dep-view.js";
 import { coalesce, compare, type Expr, isTrue, literal } from "../../plan/expr.js";
 import { bindFilters, parseFilters } from "../../plan/filter.js";
-import { type DepGrain, originalName } from "../../plan/grain.js";
+import { type DepGrain, groupsSpread, originalName, tieOf } from "../../plan/grain.js";
 import { column, extend, filter, match, type Named, type Plan } from "../../plan/plan.js";
 import { FeatureTable } from "../../store/feature-table.js";
 import type { Operation } from "../../store/operation.js";
 import type { Question } from "../../store/resolve-options.js";
-import { depView, groupsSpread, tieOf } from "./dep-view.js";
 import type { SampleId } from "./explanation.js";
 import { identityOf, isOneOf, pick } from "./sample-id.js";
 import { compareMoments, type Moment, type StoredRow, storedRows } from "./stored-row.js";

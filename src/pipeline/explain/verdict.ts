@@ -1,20 +1,20 @@
 /** The state of some of a feature's samples. It is the resolve's own plan, narrowed to their keys, so the two agree. */
-import { NULL } from "../../model/data-type.js";
+
 import type { FeatureDefinition } from "../../model/definition.js";
 import { FEATURE_VERSION, HELPER_PREFIX, PROVENANCE, PROVENANCE_BY_FIELD } from "../../model/system-columns.js";
 import { diffOf, orphanKeys, rowsIn, type Stored } from "../../plan/compare.js";
-import { compare, FALSE, integer, least, literal, text } from "../../plan/expr.js";
+import { compare, FALSE, integer, least, text } from "../../plan/expr.js";
 import { parseFilter } from "../../plan/filter.js";
-import { originalName } from "../../plan/grain.js";
+import { groupsSpread, originalName } from "../../plan/grain.js";
 import {
   aggregate,
   column,
   conform,
   extend,
   filter,
-  hasColumn,
   keep,
   match,
+  orNulls,
   type Plan,
   select,
   union,
@@ -24,7 +24,6 @@ import { ResolveInputs } from "../../store/resolve-inputs.js";
 import { type Question, questionOf } from "../../store/resolve-options.js";
 import { sampleRows } from "../../store/samples.js";
 import { standingFailures } from "../failures.js";
-import { groupsSpread } from "./dep-view.js";
 import type { SampleId } from "./explanation.js";
 import { covers, isOneOf, valuesOf } from "./sample-id.js";
 
@@ -106,12 +105,7 @@ export async function verdictOn(operation: Operation, whole: Question, ids: read
         stored: inputs.stored(),
       };
   const names = [...compared, PROVENANCE, PROVENANCE_BY_FIELD];
-  const lacking = names.filter((name) => !hasColumn(sides.expected, name));
-  const complete = extend(
-    sides.expected,
-    lacking.map((name) => [name, literal(null, NULL)]),
-  );
-  const rows = select(wanted(complete), names);
+  const rows = select(wanted(orNulls(sides.expected, names)), names);
   const expected = await held(rows);
   const diff = await held(diffOf(expected, { ...sides.stored, rows: wanted(sides.stored.rows) }, compared));
 

@@ -1,17 +1,12 @@
 /** Which of a feature's own columns decide what its dependents expect. */
-import type { FeatureGraph } from "../../model/graph.js";
-import { parseFilters } from "../../plan/filter.js";
-import type { Syntax } from "../../plan/filter-parser.js";
-import { type DepGrain, grainOf, originalName } from "../../plan/grain.js";
 
-function columnsIn(node: Syntax): string[] {
-  if (node.kind === "column") return [node.name, node.name.replace(/\..*/s, "")];
-  return node.kind === "value" ? [] : node.args.flatMap(columnsIn);
-}
+import type { FeatureGraph } from "../../model/graph.js";
+import { filteredNames } from "../../plan/filter.js";
+import { type DepGrain, grainOf, originalName } from "../../plan/grain.js";
 
 /** Those that the dep joins, groups or filters on, under the upstream's names. */
 export function columnsReadBy({ dep, keys, memberIds }: DepGrain): string[] {
-  const filtered = parseFilters(dep.filters ?? []).flatMap(({ tree }) => columnsIn(tree));
+  const filtered = filteredNames(dep).flatMap((name) => [name, name.replace(/\..*/s, "")]);
   return [...keys, ...memberIds, ...filtered].map((name) => originalName(dep, name));
 }
 

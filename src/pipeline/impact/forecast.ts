@@ -5,6 +5,7 @@
  * here against the rows that its deps will have once they are up to date. Those are their stored rows, or the rows of
  * their earlier version, with the data versions that recomputing gives them and without the orphans.
  */
+
 import { countOf, embeddedExecutor, totalsOf } from "../../engine/executor.js";
 import { NULL, TEXT } from "../../model/data-type.js";
 import { hasCode, present } from "../../model/errors.js";
@@ -32,7 +33,6 @@ import {
   FALSE,
   field,
   isTrue,
-  literal,
   or,
   struct,
   TRUE,
@@ -48,6 +48,7 @@ import {
   hasColumn,
   keep,
   match,
+  orNulls,
   type Plan,
   rename,
   select,
@@ -128,11 +129,7 @@ export class Forecast {
     const names = [...grain.compared, ...this.#columnsRead(definition.key), PROVENANCE_BY_FIELD, DATA_VERSION_BY_FIELD];
     const narrow = (from: FeatureTable | undefined, includeDeleted = false): Plan => {
       const rows = from?.hasRows ? from.rows({ includeDeleted }) : empty(table.columns);
-      const lacking = grain.compared.filter((name) => !hasColumn(rows, name));
-      const complete = extend(
-        rows,
-        lacking.map((name) => [name, literal(null, NULL)]),
-      );
+      const complete = orNulls(rows, grain.compared);
       return select(
         complete,
         names.filter((name) => hasColumn(complete, name)),

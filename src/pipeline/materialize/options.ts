@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { callShape } from "../../frame/call-options.js";
 import type { Rows } from "../../frame/load-rows.js";
-import { options, unchecked } from "../../model/arguments.js";
+import { callback, LONGEST_TIMER_MS, options, unchecked } from "../../model/arguments.js";
 import type { Row, Sample, UntypedRow } from "../../model/feature-types.js";
 import type { Filters } from "../../plan/filter.js";
 import type { ResolveOptions } from "../../store/resolve-options.js";
@@ -72,12 +72,6 @@ export interface MaterializeOptions<F = unknown, Given = Sample<F>> extends Asse
   /** Called before the first batch and after each. If it throws, the run ends with that error. */
   readonly onProgress?: ((progress: MaterializeProgress) => void) | undefined;
 }
-
-/** Longer timers fire at once. */
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
-
-export const callback = <Fn>(): z.ZodOptional<z.ZodCustom<Fn, Fn>> =>
-  z.custom<Fn>((it) => typeof it === "function", "Expected a function.").optional();
 
 export const assetShape = {
   samples: unchecked<unknown>(),

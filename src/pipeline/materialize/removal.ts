@@ -3,12 +3,13 @@ import { countOf } from "../../engine/executor.js";
 import { MetaxyError } from "../../model/errors.js";
 import type { UntypedRow } from "../../model/feature-types.js";
 import { DELETED_AT, PROVENANCE } from "../../model/system-columns.js";
+import { nowMicros } from "../../model/timestamp.js";
 import { notNull } from "../../plan/expr.js";
 import { column, distinct, isEmpty, match, type Plan, sort } from "../../plan/plan.js";
 import type { FeatureTable } from "../../store/feature-table.js";
 import type { Operation } from "../../store/operation.js";
-import { asTombstones, untouched } from "../../store/tombstones.js";
-import { nowMicros } from "../../store/write.js";
+import { asTombstones } from "../../store/tombstones.js";
+import { untouched } from "../../store/untouched.js";
 import { provenGone } from "./evidence.js";
 import type { Job } from "./job.js";
 import { byKey, inShard, pick } from "./keys.js";
@@ -101,7 +102,7 @@ export async function handOverRetired(job: Job): Promise<void> {
   const { notes, children } = await job.read(async (operation) => {
     const table = job.table(operation);
     const all = job.keep(await operation.materialize(notesOf(operation).rows()));
-    const own = job.keep(await job.engine.materialize(inShard(job, all.plan)).then((it) => operation.hold(it)));
+    const own = job.keep(await operation.compute(inShard(job, all.plan)));
     const condition = notNull(column(table, DELETED_AT));
     const deleted = table.rows({ includeDeleted: true, condition, among: { keys: own.plan, names: ids } });
     return { notes: own.plan, children: job.keep(await operation.materialize(deleted)).plan };

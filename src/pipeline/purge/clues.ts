@@ -4,10 +4,12 @@
  * A clue is passed on downstream even where no row fits it, so the trail survives a row that was deleted for good
  * before the purge.
  */
+
 import { findColumn, widen } from "../../model/data-type.js";
 import { present } from "../../model/errors.js";
 import { renamed } from "../../model/feature-dep.js";
 import type { Expr } from "../../plan/expr.js";
+import { withColumns } from "../../plan/expr.js";
 import { column, empty, filter, match, type Plan, rename, select } from "../../plan/plan.js";
 import type { Link } from "./lineage.js";
 
@@ -16,11 +18,6 @@ export type Clue =
   | { readonly names: readonly string[]; readonly keys: Plan }
   /** Rows that meet the purge's own filter, whose columns `sources` go by `names` here. */
   | { readonly names: readonly string[]; readonly sources: readonly Expr[]; readonly condition: Expr };
-
-function withColumns(expr: Expr, replace: (name: string) => Expr): Expr {
-  if (expr.kind === "column") return replace(expr.name);
-  return expr.kind === "literal" ? expr : ({ ...expr, args: expr.args.map((it) => withColumns(it, replace)) } as Expr);
-}
 
 export function rowsFitting(rows: Plan, clue: Clue): Plan {
   const { names } = clue;

@@ -1,12 +1,12 @@
 /** The stored rows of one table that a purge erases. */
+
 import type { Relation } from "../../engine/relation.js";
 import { COMMIT, FEATURE_VERSION, POSITION } from "../../model/system-columns.js";
 import { compare, or, text } from "../../plan/expr.js";
 import { column, distinct, empty, filter, match, type Plan, select, union } from "../../plan/plan.js";
 import type { FeatureTable } from "../../store/feature-table.js";
+import { EVERY_ROW } from "../../store/feature-table.js";
 import type { Operation } from "../../store/operation.js";
-
-export const EVERY_ROW = { history: true, includeDeleted: true };
 
 /** What tells one stored row from every other of its table. */
 export const rowColumns = ({ shape }: FeatureTable): string[] => [...shape.keys, FEATURE_VERSION, COMMIT, POSITION];

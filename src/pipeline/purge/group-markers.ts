@@ -8,13 +8,13 @@ import type { Relation } from "../../engine/relation.js";
 import type { FeatureGraph } from "../../model/graph.js";
 import type { FeatureSpec } from "../../model/spec.js";
 import { DATA_VERSION, DATA_VERSION_BY_FIELD, PROVENANCE, PROVENANCE_BY_FIELD } from "../../model/system-columns.js";
+import { nowMicros } from "../../model/timestamp.js";
 import { struct, text } from "../../plan/expr.js";
 import { withStamp } from "../../plan/given-rows.js";
 import { extend } from "../../plan/plan.js";
 import { structKeysOf } from "../../plan/recipe.js";
 import type { Append } from "../../store/backend.js";
 import { sideShapes } from "../../store/side-tables.js";
-import { nowMicros } from "../../store/write.js";
 
 /** The provenance of such a marker. No hash equals it. */
 export const PURGED = "purged";

@@ -11,11 +11,10 @@ import { SYSTEM_TABLE_PREFIX, tableName } from "../../model/keys.js";
 import { FeatureSpec } from "../../model/spec.js";
 import { show } from "../../model/text.js";
 import { postOrder } from "../../model/traversal.js";
-import { type DepGrain, grainOf } from "../../plan/grain.js";
+import { type DepGrain, grainOf, groupsSpread, tieOf } from "../../plan/grain.js";
 import { featureShape, type TableShape } from "../../store/feature-table.js";
 import type { PushedRow } from "../../store/pushed-definitions.js";
 import { type SideShapes, sideShapes } from "../../store/side-tables.js";
-import { groupsSpread, tieOf } from "../explain/dep-view.js";
 
 /** A dep, as some definition of a feature has it. */
 export interface Link extends DepGrain {

@@ -10,10 +10,11 @@ import { hasCode } from "../../model/errors.js";
 import { COMMIT, HELPER_PREFIX, POSITION, PROVENANCE } from "../../model/system-columns.js";
 import { diffOf, outstandingKeys } from "../../plan/compare.js";
 import { depRows } from "../../plan/dep-rows.js";
+import { depView } from "../../plan/dep-view.js";
 import { expectedRows, joinOn } from "../../plan/expected.js";
 import { coalesce, compare, type Expr, FALSE, greatest } from "../../plan/expr.js";
 import { bindFilters, parseFilters } from "../../plan/filter.js";
-import { originalName } from "../../plan/grain.js";
+import { groupsSpread, originalName, tieOf } from "../../plan/grain.js";
 import {
   aggregate,
   column,
@@ -28,10 +29,10 @@ import {
   select,
   union,
 } from "../../plan/plan.js";
+import { EVERY_ROW } from "../../store/feature-table.js";
 import type { Operation } from "../../store/operation.js";
 import type { Question } from "../../store/resolve-options.js";
-import { depView, groupsSpread, tieOf } from "../explain/dep-view.js";
-import { type Doomed, EVERY_ROW } from "./doomed.js";
+import type { Doomed } from "./doomed.js";
 
 const ENDED = `${HELPER_PREFIX}ended`;
 

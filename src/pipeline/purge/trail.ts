@@ -2,14 +2,14 @@
 import type { Relation } from "../../engine/relation.js";
 import { present } from "../../model/errors.js";
 import { isUserColumn, PROVENANCE } from "../../model/system-columns.js";
+import { depView } from "../../plan/dep-view.js";
 import { columnsIn, compare, type Expr, text } from "../../plan/expr.js";
 import { column, distinct, empty, filter, hasColumn, match, type Plan, select, union } from "../../plan/plan.js";
-import { FeatureTable } from "../../store/feature-table.js";
+import { EVERY_ROW, FeatureTable } from "../../store/feature-table.js";
 import type { Operation } from "../../store/operation.js";
 import { questionOf } from "../../store/resolve-options.js";
-import { depView } from "../explain/dep-view.js";
 import { across, type Clue, rowsFitting } from "./clues.js";
-import { atVersions, Doomed, EVERY_ROW, rowColumns } from "./doomed.js";
+import { atVersions, Doomed, rowColumns } from "./doomed.js";
 import { hasGroups, PURGED } from "./group-markers.js";
 import type { Heir, Link } from "./lineage.js";
 import { survivorsAmong } from "./survivors.js";

@@ -2,7 +2,7 @@
 
 import { embeddedExecutor } from "../../engine/executor.js";
 import type { Relation } from "../../engine/relation.js";
-import { type Column, hasKind } from "../../model/data-type.js";
+import { type Column, isBulky } from "../../model/data-type.js";
 import { FEATURE_VERSION } from "../../model/system-columns.js";
 import { and, compare, type Expr, isLiteral, or, TRUE, text } from "../../plan/expr.js";
 import { column, empty, filter, type Plan, requireColumn, select, union } from "../../plan/plan.js";
@@ -11,9 +11,9 @@ import type { SnapshotRequest } from "../backend.js";
 import { commitRows } from "../commit-rows.js";
 import type { StoreContext } from "../context.js";
 import { refuseFaults } from "../faults.js";
-import { FeatureTable, keysByVersion, type TableShape } from "../feature-table.js";
+import { EVERY_ROW, FeatureTable, keysByVersion, type TableShape } from "../feature-table.js";
 import { Operation } from "../operation.js";
-import { untouched } from "../tombstones.js";
+import { untouched } from "../untouched.js";
 import { keyRanges } from "./key-ranges.js";
 import {
   type ByTime,
@@ -48,11 +48,6 @@ const RANGE_ROWS = 100_000;
 /** For tables with embeddings or bytes. */
 const BULKY_RANGE_ROWS = 10_000;
 
-const HISTORY = { history: true, includeDeleted: true };
-
-const isBulky = ({ type }: Column): boolean =>
-  (["list", "float32_array", "bytes"] as const).some((kind) => hasKind(type, kind));
-
 function atVersions(table: FeatureTable, versions: readonly string[]): Expr {
   if (table.storedVersions.every((version) => versions.includes(version))) return TRUE;
   return or(versions.map((version) => compare("=", column(table, FEATURE_VERSION), text(version))));
@@ -65,10 +60,10 @@ async function chosenRows(copy: TableCopy, range: Expr): Promise<Relation> {
   const chosen = and([atVersions(source, wanted), condition]);
   const among = isLiteral(chosen, true)
     ? undefined
-    : { keys: select(source.rows({ ...HISTORY, condition: and([range, chosen]) }), keys), names: keys };
+    : { keys: select(source.rows({ ...EVERY_ROW, condition: and([range, chosen]) }), keys), names: keys };
   // A row's times depend on its sample's whole history, also where that is not copied.
   const history = await source.snapshot.materialize(
-    source.scan({ ...HISTORY, condition: and([range, atVersions(source, versions)]), among }),
+    source.scan({ ...EVERY_ROW, condition: and([range, atVersions(source, versions)]), among }),
   );
   try {
     const all = timed(history.plan, keys);
@@ -84,7 +79,6 @@ async function append(operation: Operation, copy: TableCopy, chosen: Plan, range
   const { shape } = copy.source;
   const { keys } = shape;
   const engine = embeddedExecutor(copy.request.signal);
-  const hold = async (plan: Plan): Promise<Relation> => operation.hold(await engine.materialize(plan));
   const table = new FeatureTable(snapshot, shape, undefined);
   const fitted = async (rows: Plan): Promise<Plan> => {
     if (!table.info) return rows;
@@ -102,9 +96,9 @@ async function append(operation: Operation, copy: TableCopy, chosen: Plan, range
   // Refuses columns of another type before anything is compared with them.
   await fitted(empty(chosen.columns));
 
-  const there = table.hasRows ? table.scan({ ...HISTORY, condition: range }) : empty(chosen.columns);
+  const there = table.hasRows ? table.scan({ ...EVERY_ROW, condition: range }) : empty(chosen.columns);
   const known = await operation.materialize(select(there, identifyingColumns(keys)));
-  const missing = await hold(missingRows(chosen, timed(known.plan, keys), keys, copy.byTime));
+  const missing = await operation.compute(missingRows(chosen, timed(known.plan, keys), keys, copy.byTime));
   if (missing.rows === 0) return 0;
 
   const others = new FeatureTable(snapshot, { ...copy.current.shape, columns: table.columns }, undefined)
@@ -115,9 +109,9 @@ async function append(operation: Operation, copy: TableCopy, chosen: Plan, range
     const selection = { includeDeleted: true, condition: range, among: { keys: missing.plan, names: keys } };
     const partitions = [...copy.wanted.map((version) => table.at(version)), ...others];
     const current = await operation.materialize(union(partitions.map((it) => it.scan(selection))));
-    displaced = (await hold(displacedRows(current.plan, chosen, missing.plan, keys))).plan;
+    displaced = (await operation.compute(displacedRows(current.plan, chosen, missing.plan, keys))).plan;
   }
-  const rows = await hold(await fitted(inOrder(missing.plan, displaced)));
+  const rows = await operation.compute(await fitted(inOrder(missing.plan, displaced)));
   const committed = await commitRows(operation, {
     appends: [{ table: shape.name, keys, keysByVersion: keysByVersion(others), rows: rows.plan, keepTimes: true }],
     stillHolds: (now) => untouched(table, now, [{ condition: range }]),
@@ -128,10 +122,10 @@ async function append(operation: Operation, copy: TableCopy, chosen: Plan, range
 /** Resolves to the number of rows that the destination lacked. */
 export async function copyTable(copy: TableCopy): Promise<number> {
   const { destination, request, source, versions, wanted, condition, together } = copy;
-  const size = source.columns.some(isBulky) ? BULKY_RANGE_ROWS : RANGE_ROWS;
+  const size = source.columns.some(({ type }) => isBulky(type)) ? BULKY_RANGE_ROWS : RANGE_ROWS;
   const stored = versions.reduce((sum, version) => sum + (source.info?.versions.get(version)?.rows ?? 0), 0);
   const rowsWhere = (range: Expr): Plan =>
-    source.rows({ ...HISTORY, condition: and([range, atVersions(source, wanted), condition]) });
+    source.rows({ ...EVERY_ROW, condition: and([range, atVersions(source, wanted), condition]) });
   const cut = together.map((name) => requireColumn(source.columns, name));
   let copied = 0;
   for await (const range of stored > size ? keyRanges(source.snapshot, rowsWhere, cut, size) : [TRUE]) {

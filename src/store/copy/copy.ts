@@ -7,7 +7,7 @@ import { sameNames } from "../../model/data-type.js";
 import type { FeatureDefinition } from "../../model/definition.js";
 import { MetaxyError } from "../../model/errors.js";
 import type { FeatureGraph } from "../../model/graph.js";
-import { type FeatureRef, tableName } from "../../model/keys.js";
+import { entriesByFeature, type FeatureRef, tableName } from "../../model/keys.js";
 import { show } from "../../model/text.js";
 import type { Parsed } from "../../plan/bind.js";
 import { type Filters, parseFilters } from "../../plan/filter.js";
@@ -17,7 +17,6 @@ import type { StoreContext } from "../context.js";
 import { FeatureTable, featureShape, type TableShape } from "../feature-table.js";
 import { Operation } from "../operation.js";
 import { sideCondition, sideShapes, sideTableNames } from "../side-tables.js";
-import { entriesByFeature } from "../write.js";
 import { copyTable, type TableCopy } from "./copy-table.js";
 
 /** What `copyMetadata` takes. */

@@ -1,6 +1,7 @@
 /** How users describe profiles, and the choice of one. */
+
 import { z } from "zod";
-import { options } from "../../model/arguments.js";
+import { LONGEST_TIMER_MS, options } from "../../model/arguments.js";
 import { MetaxyError, messageOf } from "../../model/errors.js";
 import { keyOf } from "../../model/keys.js";
 import { show, suggest } from "../../model/text.js";
@@ -29,8 +30,6 @@ export interface ProfileSettings {
   /** By feature key, the rows that can be seen. A filter says nothing about other features, downstream ones included. */
   readonly rowFilters?: Readonly<Record<string, Filters>> | undefined;
 }
-
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export const profileName = z
   .string()

@@ -1,6 +1,6 @@
 import { setImmediate, setTimeout as sleep } from "node:timers/promises";
 import { z } from "zod";
-import { check, options } from "../../model/arguments.js";
+import { check, LONGEST_TIMER_MS, options } from "../../model/arguments.js";
 import { hasCode, MetaxyError, messageOf } from "../../model/errors.js";
 import type { UntypedRow } from "../../model/feature-types.js";
 import { MetadataStore, type RowsByFeature } from "../metadata-store.js";
@@ -34,10 +34,7 @@ export interface WaitOptions {
 const MOST_RELATIONS = 64;
 const PUTS_PER_TURN = 256;
 const LONGEST_RETRY_DELAY_MS = 30_000;
-const duration = z
-  .number()
-  .min(0)
-  .max(2 ** 31 - 1);
+const duration = z.number().min(0).max(LONGEST_TIMER_MS);
 const writerForm = options({
   flushBatchSize: z.int().min(1).default(50_000),
   flushIntervalMs: duration.default(2000),

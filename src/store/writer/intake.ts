@@ -7,10 +7,11 @@ import type { Column } from "../../model/data-type.js";
 import type { FeatureDefinition } from "../../model/definition.js";
 import type { FeatureGraph } from "../../model/graph.js";
 import type { FeatureRef } from "../../model/keys.js";
+import { entriesByFeature } from "../../model/keys.js";
 import { evolve } from "../../plan/schema-change.js";
 import type { StoreContext } from "../context.js";
 import { Operation } from "../operation.js";
-import { checkBatch, entriesByFeature, writeRules } from "../write.js";
+import { checkBatch, writeRules } from "../write.js";
 import { quickCheck } from "./quick-check.js";
 
 /** One feature's share of a put. */

@@ -1,3 +1,4 @@
+/** Finds damage, and sets damaged parts aside. */
 import { hasCode, throwIfAborted } from "../model/errors.js";
 import type { CheckResult, RepairResult, StoreProblem } from "../store/upkeep.js";
 import { losingRows } from "./erasure.js";

@@ -1,3 +1,4 @@
+/** Soft deletion: a copy of a row, marked as deleted, becomes its sample's latest. */
 import { INTEGER, TIMESTAMP } from "../model/data-type.js";
 import { DELETED_AT, POSITION } from "../model/system-columns.js";
 import { call, integer, literal } from "../plan/expr.js";

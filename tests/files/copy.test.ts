@@ -121,6 +121,27 @@ test("an old version that arrives later leaves the IDs of the current one alone"
   });
 });
 
+test.for([
+  ["native", testStore],
+  ["DuckDB", duckdbStore],
+] as const)(
+  "an ID column that was added at the same version reaches a %s copy, with every sample",
+  async ([, open]) => {
+    const [before, after] = [["a"], ["a", "b"]].map(
+      (idColumns) => defined(() => BaseFeature({ key: "item", idColumns })).graph,
+    );
+    const [source, copy] = [await testStore(), await open({})];
+    await before.use(async () => {
+      await copy.write("item", [versioned({ a: 0 })]);
+      for (const b of [1, 2]) await source.write("item", [versioned({ a: 1, b })]);
+    });
+    await after.use(async () => {
+      await copy.copyMetadata(source);
+      expect(await valuesIn(copy.read("item", { filters: { a: 1 } }), "b")).toEqual([1, 2]);
+    });
+  },
+);
+
 test("what cannot be copied is refused", async () => {
   const [source, copy] = await twoStores();
   await source.write("title", [versioned({ id: "a", note: "text" })]);

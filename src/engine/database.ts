@@ -68,6 +68,8 @@ export function explaining(call: () => void): void {
   }
 }
 
+type Manner = "usual" | "capped" | "unordered";
+
 interface Prepared {
   readonly statement: Bindings.PreparedStatement;
   readonly connection: Bindings.Connection;
@@ -119,12 +121,12 @@ export class Database {
     { sql, params }: Statement,
     signal: AbortSignal | undefined,
     work: (prepared: Prepared) => AsyncIterable<T>,
-    memory: "capped" | "free" = "free",
+    manner: Manner = "usual",
   ): AsyncGenerator<T> {
     throwIfAborted(signal);
     const api = duckdb();
     const connection = this.shared ?? (await this.connect());
-    const leave = await this.cap.enter(memory);
+    const leave = await this.cap.enter(manner === "capped" ? "capped" : "free");
     const unguard = guardExit(
       connection,
       Object.values(XXHASH_FUNCTIONS).some((name) => sql.includes(name)),
@@ -138,6 +140,7 @@ export class Database {
     let statement: Bindings.PreparedStatement | undefined;
     let finished = false;
     try {
+      if (manner === "unordered") await api.query(connection, "SET SESSION preserve_insertion_order = false");
       statement = await api.prepare(connection, sql);
       for (const [index, parameter] of params.entries()) api.bind_value(statement, index + 1, toBound(parameter));
       throwIfAborted(signal);
@@ -181,7 +184,7 @@ export class Database {
     statement: Statement,
     signal: AbortSignal | undefined,
     work: (prepared: Prepared) => Promise<T>,
-    memory?: "capped",
+    manner?: Manner,
   ): Promise<T> {
     const results: T[] = [];
     const steps = this.#using(
@@ -190,7 +193,7 @@ export class Database {
       async function* (prepared) {
         yield await work(prepared);
       },
-      memory,
+      manner,
     );
     for await (const result of steps) results.push(result);
     return results[0] as T;
@@ -199,6 +202,11 @@ export class Database {
   /** Runs a statement that gives a count or nothing. */
   execute(statement: Statement, signal?: AbortSignal): Promise<number> {
     return this.#once(statement, signal, executed);
+  }
+
+  /** Like `execute`, but inserts rows in any order, which spares DuckDB a second copy of them. Not for transactions. */
+  executeUnordered(statement: Statement, signal?: AbortSignal): Promise<number> {
+    return this.#once(statement, signal, executed, "unordered");
   }
 
   /** Like `execute`, but in a small and fixed amount of memory. If that is not enough, it is run again with all. */

@@ -8,7 +8,7 @@ import { present } from "../model/errors.js";
 import { HELPER_PREFIX, POSITION } from "../model/system-columns.js";
 import { call, integer } from "../plan/expr.js";
 import { column, empty, extend, isEmpty, type Plan, union, without } from "../plan/plan.js";
-import { compile } from "../sql/compile.js";
+import { compile, type Statement } from "../sql/compile.js";
 import { duckdbDialect, duckdbTypeName } from "../sql/duckdb-dialect.js";
 import { duckdb } from "./bindings.js";
 import { database, explaining } from "./database.js";
@@ -52,10 +52,9 @@ const run = (sql: string): Promise<number> => database.execute({ sql, params: []
 const sameColumns = (left: readonly Column[], right: readonly Column[]): boolean =>
   left === right || JSON.stringify(left) === JSON.stringify(right);
 
-async function addRows(segment: Segment, command: string, plan: Plan, signal: AbortSignal | undefined): Promise<void> {
+function withRows(command: string, plan: Plan): Statement {
   const { sql, params } = compile(plan, duckdbDialect);
-  const added = await database.execute({ sql: `${command} SELECT * FROM (${sql})`, params }, signal);
-  segment.rows += added;
+  return { sql: `${command} SELECT * FROM (${sql})`, params };
 }
 
 export class RelationBuilder {
@@ -136,13 +135,18 @@ export class RelationBuilder {
     const command = continues
       ? `INSERT INTO ${table}`
       : `CREATE TABLE ${table} (${storedNames(plan.columns).join(", ")}) AS`;
-    await addRows(segment, command, plan, signal);
+    const added = await database.execute(withRows(command, plan), signal);
+    segment.rows += added;
   }
 
-  /** Gives a function like `addPlan`, for plans with these columns, that may run while other lanes do. */
+  /** Gives a function like `addPlan`, for plans with these columns, that keeps no order and may run beside others. */
   async addLane(columns: readonly Column[], signal?: AbortSignal): Promise<(plan: Plan) => Promise<void>> {
     const segment = await this.#addEmptyTable(columns);
-    return (plan) => addRows(segment, `INSERT INTO ${this.#name}.${segment.table}`, plan, signal);
+    const command = `INSERT INTO ${this.#name}.${segment.table}`;
+    return async (plan) => {
+      const added = await database.executeUnordered(withRows(command, plan), signal);
+      segment.rows += added;
+    };
   }
 
   /** Runs `fill`, which gives the columns that the relation has even without rows. */

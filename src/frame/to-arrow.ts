@@ -13,10 +13,7 @@ import type { Expr } from "../plan/expr.js";
 import { isXxhash } from "../plan/late-hashes.js";
 import type { Plan } from "../plan/plan.js";
 import type { ArrowLibrary } from "./peers.js";
-
-function buffersOf({ data, offsets }: Texts): { data: Uint8Array; valueOffsets: Int32Array } {
-  return { data: new Uint8Array(data), valueOffsets: new Int32Array(offsets) };
-}
+import { Slabs } from "./slabs.js";
 
 /** A streamed chunk is a fresh copy, so its lists follow each other without gaps. */
 function listOffsets(vector: Vector, rows: number, validity: Validity): Int32Array {
@@ -32,10 +29,16 @@ function listOffsets(vector: Vector, rows: number, validity: Validity): Int32Arr
 }
 
 class Converter {
+  readonly #slabs = new Slabs();
+
   constructor(private readonly arrow: ArrowLibrary) {}
 
   fields(columns: readonly Column[]): Arrow.Field[] {
     return columns.map(({ name, type }) => new this.arrow.Field(name, this.#type(type), true));
+  }
+
+  #buffersOf({ data, offsets }: Texts): { data: Uint8Array; valueOffsets: Int32Array } {
+    return { data: this.#slabs.copy(Uint8Array, data), valueOffsets: this.#slabs.copy(Int32Array, offsets) };
   }
 
   #type(type: DataType): Arrow.DataType {
@@ -79,7 +82,7 @@ class Converter {
     const { makeData } = this.arrow;
     if (isXxhash(expr)) {
       const { packed, validity } = values.hash(expr);
-      const buffers = buffersOf(textsIn(values.kernel, packed, length));
+      const buffers = this.#buffersOf(textsIn(values.kernel, packed, length));
       return makeData({ type: type as Arrow.Utf8, length, nullBitmap: validity, ...buffers });
     }
     const args = expr.kind === "struct" ? expr.args : [];
@@ -91,8 +94,8 @@ class Converter {
     const { makeData, DataType: Is } = this.arrow;
     const validity = length > 0 ? validityOf(vector, length) : null;
     const shared = { length, nullBitmap: validity && new Uint8Array(validity) };
-    if (Is.isUtf8(type)) return makeData({ ...shared, type, ...buffersOf(textsOf(vector, length, validity)) });
-    if (Is.isBinary(type)) return makeData({ ...shared, type, ...buffersOf(textsOf(vector, length, validity)) });
+    if (Is.isUtf8(type)) return makeData({ ...shared, type, ...this.#buffersOf(textsOf(vector, length, validity)) });
+    if (Is.isBinary(type)) return makeData({ ...shared, type, ...this.#buffersOf(textsOf(vector, length, validity)) });
     if (Is.isBool(type))
       return makeData({ ...shared, type, data: this.arrow.util.packBools(new Uint8Array(dataOf(vector, length))) });
     if (Is.isInt(type)) return makeData({ ...shared, type, data: new BigInt64Array(dataOf(vector, length * 8)) });

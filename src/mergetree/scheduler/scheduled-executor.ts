@@ -24,8 +24,10 @@ interface Step {
 
 type Lane = (plan: Plan) => Promise<void>;
 
-/** While one slice hashes on the main thread, the next is planned and builds its side of the join. */
-const JOIN_LANES = 2;
+/** While one slice hashes on the main thread, the next is planned and builds its side of a join. */
+const LANES = 2;
+/** A scan promises no order, but only a large one gains by giving it up. */
+const UNORDERED_BYTES = 2 ** 22;
 /** A smaller part is not worth reading the footer of. */
 const LARGE_PART_BYTES = 2 ** 20;
 /** Cuts that do not follow the order of the rows make each slice read the same row groups again. */
@@ -170,11 +172,11 @@ export class ScheduledExecutor implements Executor {
   async #copy(plan: Plan): Promise<Relation> {
     const steps = await this.#stepsOf(plan, true);
     const { signal } = this.admission.caller;
+    const isLarge = steps.length > 1 || (steps[0]?.cost ?? 0) >= UNORDERED_BYTES;
     return RelationBuilder.build(async (builder) => {
       const lanes: Lane[] = [];
-      // A join's rows have no order to keep.
-      if (steps.length > 1 && joinsInBulk(plan))
-        while (lanes.length < JOIN_LANES) lanes.push(await builder.addLane(plan.columns, signal));
+      if (isLarge && !contains(plan, ({ kind }) => kind === "sort" || kind === "query"))
+        while (lanes.length < Math.min(LANES, steps.length)) lanes.push(await builder.addLane(plan.columns, signal));
       else lanes.push((slice) => builder.addPlan(slice, signal));
       await this.#share(steps, lanes);
       return plan.columns;

@@ -20,6 +20,7 @@ if (has("src")) {
     await import("./refresh-dist.js");
     if (!has("dist/integrations/ui/page")) run("npm run compile:page");
   } else {
-    run("npm run compile");
+    // Unlike an install, a pack has fetched no compiler.
+    run(process.env.npm_command === "pack" ? "npm run build" : "npm run compile");
   }
 }

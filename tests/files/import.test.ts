@@ -115,6 +115,16 @@ test("after a bad row, nothing is written or retired", async () => {
   expect(await history()).toBe(2);
 });
 
+test("one of a version's several columns may be empty if the feature allows that", async () => {
+  const { store, Video, load } = await imported();
+  await load(CSV, { versionFrom: { audio: ["etag", "views"], frames: "etag" } });
+  const rows = inOrder(await store.read(Video).toArray());
+  expect(rows.map((row) => row.metaxy_provenance_by_field.audio).sort()).toEqual(['["41d7",null]', '["9f2c","1200"]']);
+  await expectRefusal(load(CSV, { versionFrom: { audio: "views", frames: "etag" } }), "INVALID_ROW", "it is empty");
+  const versionFrom = { audio: ["etag", "views"], frames: "views" };
+  await expectRefusal(load(CSV.replace("9f2c", ""), { versionFrom }), "INVALID_ROW", 'column "etag": it is empty');
+});
+
 test("every field needs a version", async () => {
   const { store, Transcript, load } = await imported();
   await expectRefusal(load(CSV, { versionFrom: undefined }), "INVALID_ROW", "line 2", "--version-from audio=COLUMN");

@@ -358,6 +358,7 @@ describe("a bad row is named by its line", () => {
       "INVALID_FILE",
       "Save the sheet as CSV",
     );
+    await expectRefusal(videosIn("ARROW1\0\0", "a.arrow"), "INVALID_FILE", "Save it as Parquet");
     await expectRefusal(videosIn(gzipSync(CSV).subarray(0, 60)), "INVALID_FILE", "whole");
     await expectRefusal(scanFile(temporaryFolder()).count(), "INVALID_FILE", "folder");
     await expectRefusal(() => scanFile("a.csv", { encoding: "klingon" }), "INVALID_ARGUMENT", "encoding");

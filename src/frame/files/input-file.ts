@@ -81,6 +81,8 @@ export class InputFile {
     }
     if (startsWith(this.#head, "504b0304") || startsWith(this.#head, "d0cf11e0"))
       throw this.refuse("it is a workbook or an archive. Save the sheet as CSV, or unpack the archive.");
+    if (this.#head.toString("latin1", 0, 8) === "ARROW1\0\0")
+      throw this.refuse("it is an Arrow file. Save it as Parquet, or load it and pass the table to store.write.");
     return this;
   }
 

@@ -80,6 +80,8 @@ function noId({ names, values }: FileRecord): BadValue {
 export class RowReader {
   readonly #cellReaders = new Map<string, CellReader>();
   readonly #fields: readonly string[];
+  /** The columns that the feature allows to be empty. */
+  readonly #optional: ReadonlySet<string>;
   #names: readonly string[] = [];
   #columns: readonly { readonly name: string; readonly read: CellReader }[] = [];
 
@@ -90,7 +92,8 @@ export class RowReader {
     private readonly textual: boolean,
     private readonly placeOf: (line: number) => string,
   ) {
-    const { spec } = expectation.rules;
+    const { spec, declared } = expectation.rules;
+    this.#optional = new Set(namesOf(declared.filter(mayBeAbsent)));
     this.#fields = spec ? structKeysOf(spec) : [];
   }
 
@@ -204,8 +207,9 @@ export class RowReader {
       if (versions.length > 0) {
         const byField: Record<string, string> = {};
         for (const source of versions) {
-          const texts: string[] = [];
-          for (column of source.columns) texts.push(versionText(row[column]));
+          const texts: (string | null)[] = [];
+          for (column of source.columns)
+            texts.push(versionText(row[column], source.columns.length > 1 && this.#optional.has(column)));
           byField[source.key] = joinVersion(texts);
         }
         row[PROVENANCE_BY_FIELD] = byField;

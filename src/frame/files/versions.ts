@@ -31,14 +31,17 @@ export function versionSources({ versionFrom = {} }: FileOptions, spec: FeatureS
 }
 
 /** One column's share of a version. */
-export function versionText(value: unknown): string {
+export function versionText(value: unknown, mayBeEmpty: boolean): string | null {
+  if (mayBeEmpty && (value === null || value === undefined || value === "")) return value ?? null;
   if (value === null || value === undefined || value === "")
-    throw new BadValue("it is empty, but a field's version is made from it. Give it a value.");
+    throw new BadValue(
+      "it is empty, but a field's version is made from it. Give it a value, or declare it .nullable() and name it with other columns.",
+    );
   if (value instanceof Date) return isoText(value);
   if (value instanceof Uint8Array) return Buffer.from(value).toString("hex");
   if (typeof value !== "object") return String(value);
   throw new BadValue(`${show(value)} cannot be a version. Take it from a column of texts, numbers or dates.`);
 }
 
-export const joinVersion = (texts: readonly string[]): string =>
+export const joinVersion = (texts: readonly (string | null)[]): string =>
   texts.length === 1 ? `${texts[0]}` : JSON.stringify(texts);

@@ -1,10 +1,10 @@
 /** One store under test. Every job runs in a new process, so nothing is warm but the operating system's file cache. */
-import { cp, mkdir, readdir, rm, stat } from "node:fs/promises";
+import { cp, mkdir, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { embeddedExecutor, rowsOf, typedQuery } from "../../src/engine/executor.js";
 import { text } from "../../src/plan/expr.js";
 import type { BenchGraph } from "../support/graphs.js";
-import { median } from "../support/measure.js";
+import { bytesIn, median } from "../support/measure.js";
 import { inNode, inPython } from "../support/processes.js";
 import type { Job, Measurement, Step, StoreKind } from "./job.js";
 
@@ -74,11 +74,8 @@ export class Contender {
     };
   }
 
-  async bytesOnDisk(): Promise<number> {
-    const files = await Promise.all(
-      (await readdir(this.#path, { recursive: true })).map((name) => stat(join(this.#path, name))),
-    );
-    return files.reduce((sum, file) => sum + (file.isFile() ? file.size : 0), 0);
+  bytesOnDisk(): Promise<number> {
+    return bytesIn(this.#path);
   }
 }
 

@@ -5,6 +5,7 @@
 
 import { namesOf } from "../model/data-type.js";
 import { present } from "../model/errors.js";
+import { takeFieldsEarly } from "./early-fields.js";
 import { columnsIn, type Expr, ref, withColumns } from "./expr.js";
 import type { Named, Plan } from "./plan.js";
 import { columnsOf } from "./plan.js";
@@ -61,8 +62,12 @@ function narrowed(plan: Plan, names: readonly string[]): Plan {
     case "limit":
       return passing(plan, []);
     case "project": {
-      const values = keeping(plan.values, ([name]) => needed.has(name));
-      return projection(values, narrowed(plan.input, readBy(values)));
+      const { values, input } = takeFieldsEarly({
+        ...plan,
+        columns,
+        values: keeping(plan.values, ([name]) => needed.has(name)),
+      });
+      return projection(values, narrowed(input, readBy(values)));
     }
     case "aggregate":
       return { ...plan, input: narrowed(plan.input, readBy([...plan.keys, ...plan.values])) };

@@ -58,9 +58,9 @@ export class Session {
     this.#project ??= this.step("Loading features", async () => {
       const { init } = await import("../src/project/init.js");
       const project = await init({ ...this.#settings, loadLock });
-      const { sync, locked } = this.globals;
+      const { sync, locked, workload } = this.globals;
       const store = sync ? undefined : this.namedStore;
-      if (loadLock && (sync ?? locked)) await project.sync({ store, locked, signal: this.signal });
+      if (loadLock && (sync ?? locked)) await project.sync({ store, locked, workload, signal: this.signal });
       return project;
     });
     return this.#project;

@@ -21,7 +21,7 @@ export default defineCommand({
     // A damaged or outdated lock file must not stand in the way of its replacement.
     const project = await session.project({ loadLock: false });
     const { path, written, features } = await session.step("Locking", ({ signal }) =>
-      project.lock({ store, output, check, signal }),
+      project.lock({ store, output, check, signal, workload: session.opening.workload }),
     );
     session.out.printAll(
       features.map(({ feature, status, version }) => [MARKS[status], " ", feature, "  ", dim(version)]),

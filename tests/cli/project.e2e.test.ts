@@ -154,5 +154,9 @@ test("a second project locks the first one's features, and an outdated lock is c
   for (const check of ["lock --check", "list features --locked"]) {
     expect(await downstream.run(check)).toMatchObject({ code: 1, stderr: expect.stringContaining("transcript") });
   }
+  expect(await downstream.run("lock --workload nightly")).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('"nightly"'),
+  });
   expect((await downstream.ok("lock")).stdout).toMatch(/^~ transcript /m);
 });

@@ -10,7 +10,7 @@ export default defineConfig({
   resolve: { alias: { "metaxy-ts/testing": source("testing"), "metaxy-ts": source("index") } },
   test: {
     include: ["tests/**/*.test.ts"],
-    exclude: ["**/*.e2e.test.ts", "tests/ui/browser/**", "tests/python/**"],
+    exclude: ["**/*.slow.test.ts", "tests/ui/browser/**", "tests/python/**"],
     maxWorkers: Math.min(availableParallelism(), 8),
     testTimeout: 120_000,
     hookTimeout: 120_000,

@@ -53,8 +53,12 @@ function explained(cause: unknown): MetaxyError {
   if (cause instanceof MetaxyError) return cause;
   const [, kind, detail = ""] = /^(?:Failed to [^:]*: )?(?:([\w ]+) Error: )?(.*)/.exec(messageOf(cause)) ?? [];
   const problem = detail.replace(/[.!]*$/, ".");
-  if (kind === "IO")
-    return new MetaxyError("IO_FAILED", `${problem} Check the path, its permissions and the free space.`, { cause });
+  if (kind === "IO") {
+    const advice = problem.includes("Too many open files")
+      ? "Raise the limit with ulimit -n, or merge the store's parts with optimize()."
+      : "Check the path, its permissions and the free space.";
+    return new MetaxyError("IO_FAILED", `${problem} ${advice}`, { cause });
+  }
   const remedy = kind === "Out of Memory" ? " Free memory or space in TMPDIR, or work on fewer rows at once." : "";
   return new MetaxyError("QUERY_FAILED", `The query failed: ${problem}${remedy}`, { cause });
 }

@@ -18,6 +18,8 @@ import { keysOf } from "./state.js";
 // Many small parts are cheaper to rank together than to join with each other.
 const SMALL_ROWS = 50_000;
 const FEW_PARTS = 3;
+/** Joining each part with all later ones opens files by the square of their number. Past this, all rows are ranked. */
+const mostRereads = (parts: number): number => 256 + 2 * parts;
 
 interface Candidate extends PartFile {
   readonly ranges: Ranges;
@@ -88,17 +90,20 @@ class ScanPlanner {
     const uniform = files.every(
       ({ part }) => part.feature_version === files[0]?.part.feature_version && sameNames(keysOf(part), keys),
     );
-    if (!uniform) return this.#wanted(this.#ranked(this.#rows(files, false)));
-    const groups = groupsOf(files);
     const touches = (group: readonly Candidate[], file: Candidate): boolean =>
       group.some((other) => other !== file && overlap(other.ranges, file.ranges));
+    const groups = groupsOf(files).map((group, index, all) => ({
+      group,
+      later: all
+        .slice(index + 1)
+        .flat()
+        .filter((file) => touches(group, file)),
+    }));
+    const rereads = groups.reduce((sum, { later }) => sum + later.length, 0);
+    if (!uniform || rereads > mostRereads(files.length)) return this.#wanted(this.#ranked(this.#rows(files, false)));
     return union(
-      groups.map((group, index) => {
+      groups.map(({ group, later }) => {
         const rows = this.#rows(group, true);
-        const later = groups
-          .slice(index + 1)
-          .flat()
-          .filter((file) => touches(group, file));
         return this.#unhidden(group.some((file) => touches(group, file)) ? this.#ranked(rows) : rows, later);
       }),
     );

@@ -2,6 +2,10 @@ import { statSync } from "node:fs";
 import { BaseFeature, type MetadataStore, sql } from "metaxy-ts";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
+import { planScan } from "../../src/mergetree/scan.js";
+import { usesOf } from "../../src/mergetree/scheduler/footprint.js";
+import { TEXT } from "../../src/model/data-type.js";
+import { TRUE } from "../../src/plan/expr.js";
 import { Left, rows } from "../support/native-features.js";
 import { filesIn, newStore, storeAt } from "../support/native-stores.js";
 import { defined, temporaryFolder } from "../support/stores.js";
@@ -131,4 +135,16 @@ test("after the ID columns change, rows are told apart by the new ones, merged o
     expect((await read(coarse, "item", { filters: { frame: 1 } })).values).toEqual([]);
     await fine.optimize();
   }
+});
+
+test("the files that a scan opens grow with its parts, not with their square", () => {
+  const columns = [{ name: "id", type: TEXT }];
+  const keys = [{ name: "id", range: ["a", "z"] }];
+  const files = Array.from({ length: 200 }, (_, at) => ({
+    path: `${at}.parquet`,
+    layout: columns,
+    part: { feature_version: "1", rows: 100_000, superseded: 0, first_commit: at, last_commit: at, keys },
+  }));
+  const { plan } = planScan({ table: "item", version: "1", keys: ["id"], columns, condition: TRUE }, files);
+  expect(usesOf(plan)).toHaveLength(200);
 });

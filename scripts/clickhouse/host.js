@@ -1,23 +1,22 @@
 // The process of one server: `node host.js <folder> <ClickHouse's arguments>`. It ends, and removes the folder, when the
 // pipe on its descriptor 3 closes, which happens however its parent ends.
-import { rmSync } from "node:fs";
+import { spawn } from "node:child_process";
 import { createRequire } from "node:module";
 import { Socket } from "node:net";
 import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
 import { DataType, load, open } from "ffi-rs";
 
 const [folder, ...given] = process.argv.slice(2);
 const require = createRequire(import.meta.url);
 const platform = `${process.platform}-${process.arch}${process.platform === "linux" ? "-gnu" : ""}`;
 
-function end() {
-  try {
-    rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
-  } finally {
-    // An orderly exit would wait for the query that keeps the server up.
-    process.kill(process.pid, "SIGKILL");
-  }
-}
+// It shares stderr, so a parent that waits for that to close also waits for the folder to go.
+const sweep = fileURLToPath(new URL("sweep.js", import.meta.url));
+spawn(process.execPath, [sweep, folder], { cwd: dirname(folder), stdio: ["pipe", "ignore", "inherit"] });
+
+// An orderly exit would wait for the query that keeps the server up.
+const end = () => process.kill(process.pid, "SIGKILL");
 
 new Socket({ fd: 3 }).on("error", end).on("close", end).resume();
 try {

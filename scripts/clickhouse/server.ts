@@ -2,7 +2,7 @@
 import { type ChildProcess, type StdioOptions, spawn } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
-import { closeSync, existsSync, mkdtempSync, openSync, rmSync, writeFileSync } from "node:fs";
+import { closeSync, existsSync, mkdtempSync, openSync, writeFileSync } from "node:fs";
 import { type AddressInfo, createServer } from "node:net";
 import { devNull, tmpdir } from "node:os";
 import { join } from "node:path";
@@ -118,7 +118,6 @@ class Server implements LocalNode {
       this.#running = false;
       if (this.#isWanted)
         console.error(`ClickHouse on port ${this.port} ended with ${signal ?? code}. ${this.#complaints.trim()}`);
-      rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
     });
   }
 

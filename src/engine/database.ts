@@ -1,5 +1,4 @@
 /** An embedded DuckDB instance. Each statement gets a connection of its own, and no DuckDB error gets out unwrapped. */
-
 import { availableParallelism } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import type * as Bindings from "@duckdb/node-bindings";

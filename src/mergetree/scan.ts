@@ -90,6 +90,8 @@ class ScanPlanner {
     const uniform = files.every(
       ({ part }) => part.feature_version === files[0]?.part.feature_version && sameNames(keysOf(part), keys),
     );
+    const allRanked = (): Plan => this.#wanted(this.#ranked(this.#rows(files, false)));
+    if (!uniform) return allRanked();
     const touches = (group: readonly Candidate[], file: Candidate): boolean =>
       group.some((other) => other !== file && overlap(other.ranges, file.ranges));
     const groups = groupsOf(files).map((group, index, all) => ({
@@ -100,7 +102,7 @@ class ScanPlanner {
         .filter((file) => touches(group, file)),
     }));
     const rereads = groups.reduce((sum, { later }) => sum + later.length, 0);
-    if (!uniform || rereads > mostRereads(files.length)) return this.#wanted(this.#ranked(this.#rows(files, false)));
+    if (rereads > mostRereads(files.length)) return allRanked();
     return union(
       groups.map(({ group, later }) => {
         const rows = this.#rows(group, true);

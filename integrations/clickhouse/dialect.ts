@@ -66,11 +66,28 @@ function compareFloats(operator: string, left: string, right: string): string {
   return `if(${hasNan}, ${leftNan} ${operator} ${rightNan}, ${left} ${operator} ${right})`;
 }
 
+function idText(id: string, type: DataType): string {
+  switch (type.kind) {
+    case "text":
+      return `concat(toString(length(${id})), ':', ${id})`;
+    case "bytes":
+      return `hex(${id})`;
+    case "timestamp":
+      return `toString(toUnixTimestamp64Micro(${id}))`;
+    case "float":
+      return `leftPad(bin(reinterpretAsUInt64(${id})), 64, '0')`;
+    default:
+      return `toString(${id})`;
+  }
+}
+
 function call(operator: Operator, args: readonly string[], types: readonly DataType[]): string {
   const [first = "", second = "", third = ""] = args;
   const type = types[0];
   const hasFloat = types.some(({ kind }) => kind === "float");
   switch (operator) {
+    case "id_text":
+      return idText(first, present(type));
     case "is_null":
       return isNull(first, present(type));
     case "same":

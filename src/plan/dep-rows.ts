@@ -12,9 +12,10 @@ import {
   VERSION_COLUMNS,
 } from "../model/system-columns.js";
 import { show, suggest } from "../model/text.js";
-import { cast, field, ref } from "./expr.js";
+import { and, cast, field, notNull, ref } from "./expr.js";
 import { bindFilters, parseFilters } from "./filter.js";
 import { type DepGrain, originalName } from "./grain.js";
+import { memberVersions } from "./membership.js";
 import { column, filter, keep, type Named, orNulls, type Plan, project } from "./plan.js";
 import { parentsIn, type Recipe, versionColumn } from "./recipe.js";
 
@@ -39,7 +40,7 @@ function assumeColumns(rows: Plan, { dep, keys }: DepGrain): Plan {
 }
 
 export function depRows(recipe: Recipe, grain: DepGrain, upstream: Upstream): DepRows {
-  const { dep, keys, memberIds } = grain;
+  const { dep, keys, memberIds, requiredIds = [] } = grain;
   const subject = `The dep of ${show(recipe.spec.key)} on ${show(dep.feature)}`;
   const demand = (names: readonly string[], known: readonly string[], use: string, remedy = ""): void => {
     const unknown = names.find((name) => !known.includes(name));
@@ -64,14 +65,17 @@ export function depRows(recipe: Recipe, grain: DepGrain, upstream: Upstream): De
     [DELETED_AT, column(stored, DELETED_AT)],
   ]);
   const filters = parseFilters(dep.filters ?? []);
-  const passing = upstream.hasRows ? filter(shown, bindFilters(filters, shown.columns, subject)) : shown;
+  const hasIds = requiredIds.map((name) => notNull(column(shown, name)));
+  const passing = upstream.hasRows
+    ? filter(shown, and([bindFilters(filters, shown.columns, subject), ...hasIds]))
+    : shown;
 
   const selected = dep.select && [...dep.select, ...keys, ...(dep.lineage.on ? [] : memberIds)];
   const visible = names.filter((name) => selected?.includes(name) ?? true);
   const byField = column(passing, DATA_VERSION_BY_FIELD + suffix);
-  const versions = parentsIn(recipe, dep.feature).map(
-    (parent): Named => [versionColumn(parent), cast(field(byField, structKey(parent.field)), TEXT)],
-  );
+  const versions = parentsIn(recipe, dep.feature)
+    .map((parent): Named => [versionColumn(parent), cast(field(byField, structKey(parent.field)), TEXT)])
+    .concat(memberVersions(grain, passing));
   const kept = passing.columns.filter(({ name }) => visible.includes(name) || memberIds.includes(name));
   const rows = project(passing, [...keep(kept), ...versions]);
   return { ...grain, rows, visible, versions: versions.map(([name]) => name) };

@@ -5,6 +5,7 @@ import { HELPER_PREFIX } from "../model/system-columns.js";
 import { show } from "../model/text.js";
 import type { DepRows } from "./dep-rows.js";
 import { coalesce, type Expr, hashOf } from "./expr.js";
+import { withMembership } from "./membership.js";
 import {
   aggregate,
   column,
@@ -112,7 +113,8 @@ export function expectedRows(recipe: Recipe, deps: readonly DepRows[], compared:
   refuseClashes(deps, recipe);
   const first = present(deps[0]);
   const byGroup = first.dep.lineage.kind === "aggregation" && compared.every((it) => first.inputIds.includes(it));
-  if (deps.length > 1 || !byGroup) return { rows: withProvenance(joinDeps(deps, recipe), recipe) };
+  const hashed = (rows: Plan): Plan => withProvenance(withMembership(rows, deps, recipe.hash), recipe);
+  if (deps.length > 1 || !byGroup) return { rows: hashed(joinDeps(deps, recipe)) };
   const members = { rows: select(first.rows, first.visible), on: first.inputIds };
-  return { rows: withProvenance(groupsOf(first, recipe), recipe), members };
+  return { rows: hashed(groupsOf(first, recipe)), members };
 }

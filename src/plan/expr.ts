@@ -27,7 +27,8 @@ export type Comparison = "=" | "<>" | "<" | "<=" | ">" | ">=";
 export type Arithmetic = "+" | "-" | "*" | "/" | "%";
 type Logic = "and" | "or" | "not" | "is_null" | "differs" | "same" | "like" | "ilike";
 type Aggregate = "count" | "count_distinct" | "min" | "max" | "any_true";
-export type Operator = Comparison | Arithmetic | Logic | Aggregate | "coalesce" | "if";
+/** `id_text` spells an ID alike in every database, and so that a list of such texts can be read in only one way. */
+export type Operator = Comparison | Arithmetic | Logic | Aggregate | "coalesce" | "if" | "id_text";
 
 /** Functions of the rows that share a partition. */
 export type WindowFunction = "row_number" | "next";

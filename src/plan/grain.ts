@@ -12,6 +12,10 @@ export interface DepGrain {
   readonly inputIds: readonly string[];
   /** The columns on which this dep may be joined with another. */
   readonly keys: readonly string[];
+  /** Only for a run: the IDs without which an upstream row is no input. It lacks one if it is older than the column. */
+  readonly requiredIds?: readonly string[];
+  /** Only for a run: whether a group is stale when its members are others, even with the same versions. */
+  readonly tracksMembers?: boolean;
 }
 
 export interface Grain {
@@ -43,6 +47,19 @@ export function grainOf(graph: FeatureGraph, spec: FeatureSpec): Grain {
     expands: parentIds.length > 0,
   };
 }
+
+/** The grain as a run sees it, which is stricter than Python Metaxy's resolve. */
+export function runGrain(grain: Grain): Grain {
+  const isCompared = (name: string): boolean => grain.compared.includes(name);
+  const deps = grain.deps.map((it) =>
+    it.dep.lineage.kind === "aggregation"
+      ? { ...it, tracksMembers: it.inputIds.every(isCompared) }
+      : { ...it, requiredIds: it.memberIds.filter(isCompared) },
+  );
+  return { ...grain, deps };
+}
+
+export const tracksMembers = ({ deps }: Grain): boolean => deps.some((it) => it.tracksMembers);
 
 /** The upstream's own name for a column of the dep. */
 export function originalName(dep: FeatureDep, name: string): string {

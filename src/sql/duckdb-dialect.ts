@@ -67,9 +67,26 @@ function concatenate(args: readonly string[]): string {
   return half === 0 ? args.join("") : `(${concatenate(args.slice(0, half))} || ${concatenate(args.slice(half))})`;
 }
 
-function call(operator: Operator, args: readonly string[]): string {
+function idText(id: string | undefined, type: DataType | undefined): string {
+  switch (type?.kind) {
+    case "text":
+      return `(strlen(${id}) || ':' || ${id})`;
+    case "bytes":
+      return `hex(${id})`;
+    case "timestamp":
+      return `CAST(epoch_us(${id}) AS VARCHAR)`;
+    case "float":
+      return `CAST(CAST(${id} AS BIT) AS VARCHAR)`;
+    default:
+      return `CAST(${id} AS VARCHAR)`;
+  }
+}
+
+function call(operator: Operator, args: readonly string[], types: readonly DataType[]): string {
   const [first, second, third] = args;
   switch (operator) {
+    case "id_text":
+      return idText(first, types[0]);
     case "not":
       return `(NOT ${first})`;
     case "is_null":

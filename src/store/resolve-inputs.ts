@@ -5,15 +5,16 @@ import { show, showAll } from "../model/text.js";
 import type { Stored } from "../plan/compare.js";
 import { depRows } from "../plan/dep-rows.js";
 import { type Expected, expectedRows } from "../plan/expected.js";
-import { and, compare, type Expr, FALSE, or } from "../plan/expr.js";
-import { originalName } from "../plan/grain.js";
+import { and, compare, type Expr, FALSE, isNull, or } from "../plan/expr.js";
+import { originalName, tracksMembers } from "../plan/grain.js";
 import { column, empty, hasColumn, orNulls, type Plan, rename, select } from "../plan/plan.js";
 import type { Among } from "./backend.js";
+import { evictedRows } from "./evictions.js";
 import { FeatureTable } from "./feature-table.js";
 import { groupsFromStates } from "./group-states.js";
 import type { Operation, Source } from "./operation.js";
 import type { Question } from "./resolve-options.js";
-import { doneShape } from "./side-tables.js";
+import { type SideShapes, sideShapes } from "./side-tables.js";
 
 /** A table that a resolve reads. */
 export interface Input extends Source {
@@ -30,7 +31,9 @@ export interface Scope extends Among {
 
 export class ResolveInputs {
   readonly target: Input;
-  readonly done: Input | undefined;
+  readonly #sides: SideShapes;
+  readonly #done: Input | undefined;
+  readonly #memberships: Input | undefined;
 
   private constructor(
     private readonly operation: Operation,
@@ -44,8 +47,13 @@ export class ResolveInputs {
     this.target = { store, table: operation.table(definition, version), feature: definition.key, nameOf };
     // A purge leaves markers for the groups that lost a member.
     const marked = grain.expands || definition.spec.deps.some(({ lineage }) => lineage.kind === "aggregation");
-    const done = marked && new FeatureTable(snapshot, doneShape(definition.spec, grain.compared), version);
-    this.done = done ? { store, table: done, feature: undefined, nameOf } : undefined;
+    this.#sides = sideShapes(graph, definition.spec);
+    const side = (name: keyof SideShapes): Input => {
+      const table = new FeatureTable(snapshot, this.#sides[name], version);
+      return { store, table, feature: undefined, nameOf };
+    };
+    this.#done = marked ? side("done") : undefined;
+    this.#memberships = tracksMembers(grain) ? side("members") : undefined;
   }
 
   static async locate(operation: Operation, question: Question): Promise<ResolveInputs> {
@@ -61,7 +69,7 @@ export class ResolveInputs {
   }
 
   get all(): Input[] {
-    return [...this.upstreams, this.target, ...(this.done ? [this.done] : [])];
+    return [...this.upstreams, this.target, this.#done, this.#memberships].filter((it) => it !== undefined);
   }
 
   /** While a table has no rows, its columns may be unknown, so its filters wait. */
@@ -102,14 +110,28 @@ export class ResolveInputs {
     );
   }
 
-  stored(scope?: Scope): Stored {
-    const { definition, grain, predicates, skipComparison } = this.question;
+  /** For a run: the compared columns of the live rows that were evicted. The operation holds them. */
+  async evicted(): Promise<Plan | undefined> {
+    const { operation } = this;
+    const { isForRun, grain, cache } = this.question;
+    if (!isForRun) return undefined;
+    const evictions = new FeatureTable(operation.snapshot, this.#sides.evicted, undefined);
+    const rows = orNulls(await evictedRows(operation, this.target.table, evictions, cache), grain.compared);
+    return (await operation.materialize(select(rows, grain.compared))).plan;
+  }
+
+  stored(scope?: Scope, evicted?: Plan): Stored {
+    const { definition, grain, predicates, skipComparison, isForRun } = this.question;
     const { table } = this.target;
+    const ownIds = definition.spec.idColumns.filter((name) => !grain.compared.includes(name));
+    const lacksId = isForRun ? ownIds.map((name) => isNull(column(table, name))) : [];
     return {
       rows: orNulls(this.current(scope), grain.compared),
-      flagged: table.hasRows ? or(predicates.map((predicate) => table.bind([predicate]))) : FALSE,
-      unique: definition.spec.idColumns.every((name) => grain.compared.includes(name)),
-      done: this.done && !skipComparison ? this.#rowsOf(this.done, scope) : undefined,
+      flagged: table.hasRows ? or([...predicates.map((predicate) => table.bind([predicate])), ...lacksId]) : FALSE,
+      unique: ownIds.length === 0,
+      done: this.#done && !skipComparison ? this.#rowsOf(this.#done, scope) : undefined,
+      evicted,
+      memberships: this.#memberships && this.#rowsOf(this.#memberships, scope),
     };
   }
 }

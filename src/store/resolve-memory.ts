@@ -11,7 +11,7 @@ import { ONCE } from "../model/arguments.js";
 import { literalOf } from "../plan/bind.js";
 import { outstandingKeys } from "../plan/compare.js";
 import { countWhere, greatest, isNull, least } from "../plan/expr.js";
-import { column, distinct, isEmpty, type Plan, project, union } from "../plan/plan.js";
+import { column, distinct, isEmpty, type Plan, project, select, union } from "../plan/plan.js";
 import { alteredRows } from "./altered-rows.js";
 import { type DerivedCache, fingerprint } from "./derived-cache.js";
 import type { Operation } from "./operation.js";
@@ -89,23 +89,23 @@ export class ResolveMemory {
     return obstacle || !snapshot.cache ? undefined : new ResolveMemory(operation, question, inputs, snapshot.cache);
   }
 
-  /** The keys to examine, or undefined for all of them. */
-  async recall(): Promise<Scope | undefined> {
-    const scope = await this.#scope();
+  /** The keys to examine, with those of the `also` rows, or undefined for all of them. */
+  async recall(also?: Plan): Promise<Scope | undefined> {
+    const scope = await this.#scope(also && !isEmpty(also) ? [select(also, this.question.grain.shared)] : []);
     this.operation.snapshot.noteCache("resolve", scope ? { hits: 1 } : { misses: 1 });
     return scope;
   }
 
-  async #scope(): Promise<Scope | undefined> {
+  async #scope(also: readonly Plan[]): Promise<Scope | undefined> {
     const last = await this.cache.get("resolve", this.#key);
     if (!last) return undefined;
     const outstanding = this.operation.hold(last.rows);
     const appended = await this.#appendedSince(noteForm.safeParse(last.note, ONCE).data ?? []);
     if (!appended) return undefined;
-    this.#upToDate = appended.size === 0;
+    this.#upToDate = appended.size + also.length === 0;
     if (this.#upToDate) return this.#bounded(outstanding);
     let room = this.#mostRows - outstanding.rows;
-    const keys = [outstanding.plan];
+    const keys = [outstanding.plan, ...also];
     for (const [input, since] of appended) {
       const written = await this.#written(input, since, room);
       if (!written) return undefined;

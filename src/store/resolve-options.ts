@@ -11,7 +11,7 @@ import { entriesByFeature } from "../model/keys.js";
 import { show } from "../model/text.js";
 import type { Parsed } from "../plan/bind.js";
 import { type Filters, parseFilters } from "../plan/filter.js";
-import { type Grain, grainOf } from "../plan/grain.js";
+import { type Grain, grainOf, runGrain } from "../plan/grain.js";
 import { type Recipe, recipeOf } from "../plan/recipe.js";
 import type { AsOf, SnapshotRequest } from "./backend.js";
 import type { StoreContext } from "./context.js";
@@ -70,7 +70,19 @@ export interface Question {
   readonly skipComparison: boolean;
   readonly cache: boolean;
   readonly request: SnapshotRequest;
+  /** Whether what `materialize` has recorded counts too: see `forRun`. */
+  readonly isForRun?: boolean;
 }
+
+/**
+ * The question as `materialize` asks it. A key is then also stale if its group has other members than those on record, if
+ * a row of it was evicted, or if a row lacks an ID. `resolveUpdate` keeps Python Metaxy's answer.
+ */
+export const forRun = (question: Question): Question => ({
+  ...question,
+  grain: runGrain(question.grain),
+  isForRun: true,
+});
 
 export function questionOf(store: StoreContext, feature: FeatureRef, given: unknown): Question {
   const settings = settingsOf(given);

@@ -1,7 +1,7 @@
 import { countOf, totalsOf } from "../engine/executor.js";
 import type { Relation } from "../engine/relation.js";
 import type { FeatureRef } from "../model/keys.js";
-import { diffOf, isIn, orphanKeys, rowsIn, STATES, type State, withoutOrphans } from "../plan/compare.js";
+import { diffOf, dueIn, isIn, orphanKeys, rowsIn, STATES, type State } from "../plan/compare.js";
 import { type Expected, joinOn, type Members } from "../plan/expected.js";
 import { countWhere } from "../plan/expr.js";
 import { lastPerKey } from "../plan/last-per-key.js";
@@ -12,7 +12,7 @@ import { type HeldRows, type Increment, incrementOf } from "./increment.js";
 import { Operation } from "./operation.js";
 import { ResolveInputs, type Scope } from "./resolve-inputs.js";
 import { ResolveMemory } from "./resolve-memory.js";
-import { type Question, syncedQuestionOf } from "./resolve-options.js";
+import { forRun, type Question, syncedQuestionOf } from "./resolve-options.js";
 import { sampleRows } from "./samples.js";
 
 const MOST_SPARE_SHARE = 0.1;
@@ -53,18 +53,26 @@ function membersOf({ rows, on }: Members, groups: Plan, counts: Record<State, nu
   return nearlyAll && !isEmpty(groups) ? rows : match("semi", rows, groups, on, true);
 }
 
-async function answer(operation: Operation, question: Question): Promise<Increment> {
+/** An increment, and what it was made of. The two plans last only as long as the operation. */
+export interface Resolution {
+  readonly increment: Increment;
+  readonly expected: Plan;
+  readonly diff: Plan;
+}
+
+export async function resolveIn(operation: Operation, question: Question): Promise<Resolution> {
   const { compared } = question.grain;
   const inputs = await ResolveInputs.locate(operation, question);
   const memory = ResolveMemory.of(operation, question, inputs);
-  const scope = await memory?.recall();
+  const evicted = await inputs.evicted();
+  const scope = await memory?.recall(evicted);
   const { rows, members } = await expectedOf(operation, question, inputs, scope);
-  const diff = await operation.materialize(diffOf(rows, inputs.stored(scope), compared));
+  const diff = await operation.materialize(diffOf(rows, inputs.stored(scope, evicted), compared));
   await memory?.remember(diff);
   const counts = await countStates(operation, diff);
 
   const only = (plan: Plan, count: number): Plan => (count > 0 ? plan : empty(plan.columns));
-  const groups = only(withoutOrphans(diff.plan), counts.new + counts.stale);
+  const groups = only(dueIn(diff.plan), counts.new + counts.stale);
   const copied =
     members && (await operation.materialize(membersOf(members, groups, counts, inputs.target.table.mostRows)));
   const orphaned = await orphansOf(operation, question, inputs, only(orphanKeys(diff.plan, compared), counts.orphaned));
@@ -78,12 +86,21 @@ async function answer(operation: Operation, question: Question): Promise<Increme
     };
   };
   const relations = [diff, orphaned, ...(copied ? [copied] : [])];
-  return incrementOf(operation.store, relations, { new: outstanding("new"), stale: outstanding("stale"), orphaned });
+  const parts = { new: outstanding("new"), stale: outstanding("stale"), orphaned };
+  return { increment: incrementOf(operation.store, relations, parts), expected: rows, diff: diff.plan };
+}
+
+async function resolve(store: StoreContext, question: Question): Promise<Increment> {
+  return (await Operation.run(store, question.request, (operation) => resolveIn(operation, question))).increment;
 }
 
 export async function resolveUpdate(store: StoreContext, feature: FeatureRef, given: unknown): Promise<Increment> {
-  const question = await syncedQuestionOf(store, feature, given);
-  return Operation.run(store, question.request, (operation) => answer(operation, question));
+  return resolve(store, await syncedQuestionOf(store, feature, given));
+}
+
+/** Like `resolveUpdate`, but with all that `materialize` would find. */
+export function resolveForRun(store: StoreContext, feature: FeatureRef, given: unknown): Promise<Increment> {
+  return store.track(async () => resolve(store, forRun(await syncedQuestionOf(store, feature, given))));
 }
 
 export async function inputProgress(store: StoreContext, feature: FeatureRef, given: unknown): Promise<number | null> {

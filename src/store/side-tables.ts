@@ -8,7 +8,8 @@ import type { FeatureSpec } from "../model/spec.js";
 import { systemColumns } from "../model/system-columns.js";
 import type { Parsed } from "../plan/bind.js";
 import type { Expr } from "../plan/expr.js";
-import { grainOf } from "../plan/grain.js";
+import { grainOf, runGrain, tracksMembers } from "../plan/grain.js";
+import { MEMBERSHIP } from "../plan/membership.js";
 import { type FeatureTable, shapeOf, type TableShape } from "./feature-table.js";
 
 export const ERROR = "metaxy_error";
@@ -23,13 +24,12 @@ export const FAILURE_COLUMNS: readonly Column[] = [
   { name: ATTEMPTS, type: INTEGER },
 ];
 
-const doneTableName = (table: string): string => `${SYSTEM_TABLE_PREFIX}done__${table}`;
-const failedTableName = (table: string): string => `${SYSTEM_TABLE_PREFIX}failed__${table}`;
-const retiredTableName = (table: string): string => `${SYSTEM_TABLE_PREFIX}retired__${table}`;
+const SIDE_TABLES = ["done", "failed", "retired", "evicted", "members"] as const satisfies (keyof SideShapes)[];
+const sideTableName = (side: keyof SideShapes, table: string): string => `${SYSTEM_TABLE_PREFIX}${side}__${table}`;
 
 /** The table of the parents that were expanded into no children. */
 export function doneShape(spec: FeatureSpec, parentColumns: readonly string[]): TableShape {
-  return shapeOf(doneTableName(spec.tableName), spec, parentColumns, []);
+  return shapeOf(sideTableName("done", spec.tableName), spec, parentColumns, []);
 }
 
 export interface SideShapes {
@@ -39,16 +39,29 @@ export interface SideShapes {
   readonly failed: TableShape;
   /** The retired children that `onOrphaned` has yet to see, by their IDs. It has the compared columns too. */
   readonly retired: TableShape;
+  /** The IDs that were handed to `onOrphaned`, with the same columns. */
+  readonly evicted: TableShape;
+  /** The membership that each group was computed from, by the compared columns, with the provenance that it gave. */
+  readonly members: TableShape;
 }
 
 export function sideShapes(graph: FeatureGraph, spec: FeatureSpec): SideShapes {
-  const { compared } = grainOf(graph, spec);
+  const grain = grainOf(graph, spec);
+  const { compared } = grain;
   const done = doneShape(spec, compared);
-  const children = doneShape(spec, [...new Set([...spec.idColumns, ...compared])]);
+  const children = { ...doneShape(spec, [...new Set([...spec.idColumns, ...compared])]), keys: spec.idColumns };
+  const named = (side: keyof SideShapes, shape: TableShape, further: readonly Column[] = []): TableShape => ({
+    ...shape,
+    name: sideTableName(side, spec.tableName),
+    columns: [...shape.columns, ...further],
+  });
+  const membership = tracksMembers(runGrain(grain)) ? [{ name: MEMBERSHIP, type: TEXT }] : [];
   return {
     done,
-    failed: { ...done, name: failedTableName(spec.tableName), columns: [...done.columns, ...FAILURE_COLUMNS] },
-    retired: { ...children, name: retiredTableName(spec.tableName), keys: spec.idColumns },
+    failed: named("failed", done, [...FAILURE_COLUMNS, ...membership]),
+    retired: named("retired", children),
+    evicted: named("evicted", children),
+    members: named("members", done, membership),
   };
 }
 
@@ -64,8 +77,11 @@ export function sideCondition(side: FeatureTable, filters: readonly Parsed[]): E
 
 /** For a feature that may have left the graph. */
 export function sideTableNames(table: string): string[] {
-  return [doneTableName(table), failedTableName(table), retiredTableName(table)];
+  return SIDE_TABLES.map((side) => sideTableName(side, table));
 }
+
+/** Of a root, as a JSON list: the listed columns that `compute` has replaced. Null if an earlier release wrote the record. */
+export const COMPUTED_COLUMNS = "computed_columns";
 
 /** The one table that all features share: the field versions of each feature version that `materialize` has written. */
 export const FIELD_VERSIONS: TableShape = {
@@ -73,7 +89,7 @@ export const FIELD_VERSIONS: TableShape = {
   owner: "The table of field versions",
   keys: ["feature_key", "field_key"],
   columns: [
-    ...["feature_key", "field_key", "field_version"].map((name) => ({ name, type: TEXT })),
+    ...["feature_key", "field_key", "field_version", COMPUTED_COLUMNS].map((name) => ({ name, type: TEXT })),
     ...systemColumns(["default"]),
   ],
 };

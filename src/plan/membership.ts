@@ -1,0 +1,55 @@
+/**
+ * A group's membership: a hash of its members' IDs.
+ *
+ * Provenance hashes only the members' versions, as Python Metaxy's does, so it stays the same when one member replaces
+ * another of equal version. Memberships are stored, so their recipe must not change.
+ */
+import { namesOf, TEXT } from "../model/data-type.js";
+import { HELPER_PREFIX } from "../model/system-columns.js";
+import { compareText } from "../model/text.js";
+import { call, coalesce, compare, type HashSettings, hashOf, text } from "./expr.js";
+import type { DepGrain } from "./grain.js";
+import { column, distinct, extend, filter, join, type Named, type Plan, rename, select, without } from "./plan.js";
+
+/** The column of an expected row that has the membership of its groups. */
+export const EXPECTED_MEMBERSHIP = `${HELPER_PREFIX}membership`;
+/** The stored column. */
+export const MEMBERSHIP = "metaxy_membership";
+
+const idColumn = ({ dep }: DepGrain, position: number): string => `${HELPER_PREFIX}member_${position}_${dep.feature}`;
+
+/** A member's IDs as further versions, which its group hashes like the others. None unless the dep tracks its members. */
+export function memberVersions(grain: DepGrain, members: Plan): Named[] {
+  if (!grain.tracksMembers) return [];
+  return grain.memberIds
+    .map((name) => column(members, name))
+    .map((id, position) => [
+      idColumn(grain, position),
+      id.type.kind === "null" ? text("") : coalesce(call("id_text", TEXT, id), text("")),
+    ]);
+}
+
+/** Replaces the groups' hashes of `memberVersions` with `EXPECTED_MEMBERSHIP`. */
+export function withMembership(rows: Plan, deps: readonly DepGrain[], hash: HashSettings): Plan {
+  const names = deps
+    .filter(({ tracksMembers }) => tracksMembers)
+    .toSorted((left, right) => compareText(left.dep.feature, right.dep.feature))
+    .flatMap((grain) => grain.memberIds.map((_, position) => idColumn(grain, position)));
+  if (names.length === 0) return rows;
+  const hashes = names.map((name) => coalesce(column(rows, name), text("")));
+  return without(extend(rows, [[EXPECTED_MEMBERSHIP, hashOf(hashes, hash)]]), names);
+}
+
+/** The records that have another `MEMBERSHIP` than the expected row with their keys. One that has none is not among them. */
+export function withOtherMembers(records: Plan, expected: Plan, keys: readonly string[]): Plan {
+  const alias = (name: string): string => (keys.includes(name) ? `${HELPER_PREFIX}group_${name}` : name);
+  const groups = rename(distinct(expected, [...keys, EXPECTED_MEMBERSHIP]), alias);
+  const both = join(
+    "inner",
+    records,
+    groups,
+    keys.map((name) => [name, alias(name)]),
+  );
+  const others = filter(both, compare("<>", column(both, MEMBERSHIP), column(both, EXPECTED_MEMBERSHIP)));
+  return select(others, namesOf(records.columns));
+}

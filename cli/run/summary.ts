@@ -15,7 +15,7 @@ const resultsOf = ({ assets }: RunResult): MaterializeResult[] =>
   assets.flatMap((outcome) => (outcome.status === "done" ? outcome.result : []));
 
 export const didSomething = (run: RunResult): boolean =>
-  resultsOf(run).some(({ computed, removed }) => computed + removed > 0);
+  resultsOf(run).some(({ computed, removed, rows, retired }) => computed + removed + rows + retired > 0);
 
 function outcomeJson(outcome: AssetOutcome): Record<string, unknown> {
   const about = { feature_key: outcome.feature, status: outcome.status };

@@ -1,20 +1,27 @@
-/** Commits results together with all that follows from them: retired children, done markers and failure records. */
+/** Commits results together with all that follows from them: retired children, done markers and the side tables' records. */
 
 import { loadRows } from "../../frame/load-rows.js";
-import { type Column, namesOf } from "../../model/data-type.js";
+import type { Column } from "../../model/data-type.js";
 import type { UntypedRow } from "../../model/feature-types.js";
-import { POSITION } from "../../model/system-columns.js";
+import { PROVENANCE } from "../../model/system-columns.js";
 import { type Stamp, withStamp, withVersions } from "../../plan/given-rows.js";
-import { empty, isEmpty, type Plan, select, union } from "../../plan/plan.js";
+import { empty, isEmpty, match, type Plan, union } from "../../plan/plan.js";
 import type { Append } from "../../store/backend.js";
+import { appendTo, combine } from "../../store/change-parts.js";
 import { commitRows } from "../../store/commit-rows.js";
-import type { FeatureTable } from "../../store/feature-table.js";
 import type { Operation } from "../../store/operation.js";
 import { replacingChildren } from "../../store/replace-children.js";
 import { asTombstones, behind } from "../../store/tombstones.js";
-import { prepare, stampOf, writeRules } from "../../store/write.js";
-import { fieldVersionRecord } from "./field-versions.js";
+import { untouched } from "../../store/untouched.js";
+import { prepare, writeRules } from "../../store/write.js";
+import { renewedEvictions } from "./evict.js";
+import { computedColumns, versionRecord } from "./field-versions.js";
 import type { Job } from "./job.js";
+import { replacedColumns } from "./listed-columns.js";
+import { recordingGroups, withMembershipOf } from "./memberships.js";
+import { yieldToNewer } from "./overtaken.js";
+import type { Resolved } from "./resolved.js";
+import { retiredNotes } from "./retired.js";
 
 export interface Delivery {
   readonly rows: UntypedRow[];
@@ -24,13 +31,11 @@ export interface Delivery {
   readonly failures: UntypedRow[];
 }
 
-const appendTo = ({ shape }: FeatureTable, rows: Plan): Append[] =>
-  isEmpty(rows) ? [] : [{ table: shape.name, keys: shape.keys, rows }];
-
 /** Records the new failures, and withdraws the records of the inputs that have now been computed. */
 async function failureChanges(
   job: Job,
   operation: Operation,
+  { memberships }: Resolved,
   failures: readonly UntypedRow[],
   computed: Plan,
   stamp: Stamp,
@@ -40,7 +45,8 @@ async function failureChanges(
   if (failures.length > 0) {
     const { positioned } = await job.load(operation, failures);
     const typed = union([positioned, empty(table.shape.columns.filter(({ name }) => name in (failures[0] ?? {})))]);
-    changes.push(withStamp(withVersions(typed, job.spec, job.store.context.backend.hash, false), stamp));
+    const records = memberships ? withMembershipOf(job, typed, memberships) : typed;
+    changes.push(withStamp(withVersions(records, job.spec, job.hash, false), stamp));
   }
   if (table.hasRows && !isEmpty(computed)) {
     const mended = await operation.materialize(table.rows({ among: { keys: computed, names: job.keys } }));
@@ -49,38 +55,72 @@ async function failureChanges(
   return appendTo(table, union(changes));
 }
 
-/** Noted for `onOrphaned`, which sees them only when the run ends: a later batch may write one of their IDs again. */
-function retiredNotes(job: Job, operation: Operation, retired: Plan | undefined): Append[] {
-  if (!retired || !job.settings.onOrphaned) return [];
-  const table = job.sideTable(operation, "retired");
-  return isEmpty(retired) ? [] : appendTo(table, select(retired, [...namesOf(table.shape.columns), POSITION]));
+/** The listed columns that `compute` has replaced, if these rows add to them. */
+async function moreComputedColumns(
+  job: Job,
+  operation: Operation,
+  { listing, outstanding }: Resolved,
+  rows: Plan,
+): Promise<string[] | undefined> {
+  if (!listing || job.storesAsListed || isEmpty(rows)) return undefined;
+  const known = (await computedColumns(job, operation)) ?? [];
+  const found = await replacedColumns(job, union([outstanding.new, outstanding.stale]), rows, known);
+  return found.length > 0 ? [...known, ...found] : undefined;
 }
 
 /**
- * Resolves to the number of children retired. With nothing to deliver, it still creates the feature if need be, since
+ * Resolves to the numbers of rows written and of children retired. With nothing to deliver, it still creates the feature if need be, since
  * the features downstream cannot be resolved before it exists. `accepted` are the types that the rows were checked with.
  */
-export function commit(job: Job, delivery: Delivery, accepted: readonly Column[]): Promise<number> {
+export function commit(
+  job: Job,
+  resolved: Resolved,
+  delivery: Delivery,
+  accepted: readonly Column[],
+): Promise<{ rows: number; retired: number }> {
   const { graph, definition, spec } = job;
+  const { memberships } = resolved;
   return job.change(async (operation) => {
     const { snapshot } = operation;
-    const stamp = stampOf(operation, graph, spec, { materializationId: job.context.materializationId });
+    const stamp = job.stamp(operation);
     const rules = writeRules(graph, definition, snapshot);
     const known = [...accepted, ...(rules.known ?? [])];
     const loaded = operation.hold(await loadRows(delivery.rows, { ...rules, known }, {}));
     const batch = { definition, rows: loaded.positioned, count: loaded.rows };
-    const rows = await prepare(operation, batch, stamp);
+    const prepared = await prepare(operation, batch, stamp);
     const parents = await job.load(operation, delivery.parents);
-    const replacing = await replacingChildren(operation, graph, { ...batch, rows }, parents, stamp);
+    const computed = (job.replaces ? parents : loaded).plan;
+    const groups =
+      memberships && (await recordingGroups(job, operation, memberships, { computed, rows: prepared, stamp }));
+    const given = { rows: groups?.rows ?? prepared, count: loaded.rows, parents };
+    const { rows, count, parents: current, stillHolds } = await yieldToNewer(job, operation, resolved, given);
+    const replacing = await replacingChildren(operation, graph, { ...batch, rows }, current, stamp);
     const needless = loaded.rows === 0 && snapshot.table(spec.tableName) !== undefined;
-    const appends = [
-      ...(replacing?.appends ?? (needless ? [] : [{ table: spec.tableName, keys: spec.idColumns, rows }])),
-      ...retiredNotes(job, operation, replacing?.retired.positioned),
-      ...(await failureChanges(job, operation, delivery.failures, (job.replaces ? parents : loaded).plan, stamp)),
-      ...(await fieldVersionRecord(job, operation, stamp)),
-    ];
-    if (appends.length === 0) return 0;
-    const committed = await commitRows(operation, { appends, ...(replacing && { stillHolds: replacing.stillHolds }) });
-    return committed && (replacing?.retired.rows ?? 0);
+    // Where a change is not atomic, what makes a row count as up to date comes last.
+    const change = combine([
+      await renewedEvictions(job, operation, loaded.plan, resolved.commit, stamp),
+      await versionRecord(job, operation, stamp, await moreComputedColumns(job, operation, resolved, rows)),
+      replacing ?? { appends: needless ? [] : [{ table: spec.tableName, keys: spec.idColumns, rows }] },
+      { appends: replacing ? retiredNotes(job, operation, replacing.retired.positioned) : [] },
+      { appends: await failureChanges(job, operation, resolved, delivery.failures, computed, stamp) },
+      groups ?? { appends: [] },
+      { appends: [], stillHolds },
+    ]);
+    const written = { rows: count, retired: replacing?.retired.rows ?? 0 };
+    return change.appends.length === 0 ? written : (await commitRows(operation, change)) && written;
+  });
+}
+
+/** Withdraws failure records, apart from any that has since been made for other inputs. */
+export async function withdrawFailures(job: Job, records: Plan): Promise<void> {
+  if (isEmpty(records)) return;
+  await job.change(async (operation) => {
+    const table = job.sideTable(operation, "failed");
+    const among = { keys: (await operation.materialize(records)).plan, names: job.keys };
+    const { positioned } = await operation.materialize(
+      match("semi", table.rows({ among }), among.keys, [...job.keys, PROVENANCE], true),
+    );
+    const appends = appendTo(table, asTombstones(positioned, job.stamp(operation).micros));
+    return operation.snapshot.apply({ appends, stillHolds: (now) => untouched(table, now, [{ among }]) });
   });
 }

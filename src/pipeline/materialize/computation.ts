@@ -11,6 +11,7 @@ import { show } from "../../model/text.js";
 import type { ComputeContext } from "./compute-types.js";
 import type { Job } from "./job.js";
 import { pick } from "./keys.js";
+import type { Resolved } from "./resolved.js";
 import { ResultBuffer } from "./result-buffer.js";
 import { halves, ResultChecker, type Setback } from "./results.js";
 import type { Task } from "./tasks.js";
@@ -73,11 +74,12 @@ export class Computation {
 
   constructor(
     private readonly job: Job,
+    resolved: Resolved,
     private readonly compute: UntypedCompute,
     private readonly total: number,
   ) {
     this.#checker = new ResultChecker(job);
-    this.buffer = new ResultBuffer(job, this.#checker);
+    this.buffer = new ResultBuffer(job, resolved, this.#checker);
     this.#calls = new Turns(job.settings.concurrency);
   }
 

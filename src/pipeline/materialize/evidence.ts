@@ -2,29 +2,46 @@
  * Decides for which orphans there is evidence that their input is gone.
  *
  * It looks at the upstreams as they are, without the run's filters. An upstream has let go of a key if nothing that it
- * offers has the key now, some sample once had it, and every such sample is accounted for: it has a row at the current
- * version, in the store that is being read. That row is then a tombstone, is excluded by the dep, or has moved elsewhere.
- * A sample that only an earlier version or a shadowed fallback has may yet come back, so its key is in doubt.
+ * offers has the key now, some sample once had it, and every such sample is accounted for in the store that is being read:
+ * by a row at the current version, which is then a tombstone, is excluded by the dep or has moved elsewhere, or by a last
+ * row at another version that is a tombstone. A sample that is live only at another version or in a shadowed fallback may
+ * yet come back, so its key is in doubt.
  */
-import type { Relation } from "../../engine/relation.js";
 import { present } from "../../model/errors.js";
 import { renamed } from "../../model/feature-dep.js";
+import { DELETED_AT } from "../../model/system-columns.js";
 import { depRows } from "../../plan/dep-rows.js";
+import { and, notNull } from "../../plan/expr.js";
 import type { DepGrain } from "../../plan/grain.js";
-import { distinct, empty, hasColumn, match, type Plan, rename, select, union } from "../../plan/plan.js";
-import type { FeatureTable, Selection } from "../../store/feature-table.js";
+import { column, distinct, empty, hasColumn, match, type Plan, rename, select, union } from "../../plan/plan.js";
+import type { Among, Snapshot } from "../../store/backend.js";
+import { EVERY_ROW, FeatureTable, type Selection } from "../../store/feature-table.js";
 import { Operation } from "../../store/operation.js";
 import { type Input, ResolveInputs } from "../../store/resolve-inputs.js";
-import { type Question, questionOf } from "../../store/resolve-options.js";
+import { forRun, type Question, questionOf } from "../../store/resolve-options.js";
+import { untouched } from "../../store/untouched.js";
 import { expectedAmong } from "../expected-among.js";
 import type { Job } from "./job.js";
 
-/** The orphans' keys, by what one upstream says of them. */
-interface Testimony {
+/** What the upstreams say of some keys. The plans last as long as the operation. */
+export interface Evidence {
+  /** The keys whose input is gone. */
+  readonly gone: Plan;
+  /** The keys that have no input under the run's filters. */
+  unexpected(): Promise<Plan>;
+  /** The keys that have no input under any filters, and that no upstream is yet to compute. */
+  unheardOf(): Promise<Plan>;
+  /** Whether no upstream in this store has been written for one of the keys since. */
+  stillHolds(now: Snapshot): Promise<boolean>;
+}
+
+/** The keys, by what one upstream says of them. */
+interface UpstreamEvidence {
   readonly optional: boolean;
   readonly offered: Plan;
   readonly doubtful: Plan;
   readonly gone: Plan;
+  stillHolds(now: Snapshot): Promise<boolean>;
 }
 
 /** The IDs and the named columns of an upstream's rows that have one of the keys, at any version and in any store. */
@@ -32,16 +49,21 @@ async function everywhere(
   job: Job,
   operation: Operation,
   feature: string,
-  among: NonNullable<Selection["among"]>,
-): Promise<{ ever: Plan; live: Plan }> {
+  among: Among,
+): Promise<{ ever: Plan; live: Plan } | undefined> {
   const definition = job.graph.get(feature);
-  const names = [...definition.spec.idColumns, ...among.names];
+  const { idColumns: ids } = definition.spec;
+  const names = [...ids, ...among.names];
   const [ever, live]: [Plan[], Plan[]] = [[], []];
   const look = async (table: FeatureTable): Promise<void> => {
     if (!table.hasRows || !names.every((name) => hasColumn(table, name))) return;
-    const found = async (selection: Selection): Promise<Plan> =>
-      (await operation.materialize(distinct(table.rows({ ...selection, among }), names), table.snapshot)).plan;
-    ever.push(await found({ history: true, includeDeleted: true }));
+    // A row from before an ID column was added is no sample that could come back.
+    const condition = and(ids.map((name) => notNull(column(table, name))));
+    const found = async (selection: Selection): Promise<Plan> => {
+      const rows = distinct(table.rows({ ...selection, condition, among }), names);
+      return (await operation.materialize(rows, table.snapshot)).plan;
+    };
+    ever.push(await found(EVERY_ROW));
     live.push(await found({}));
   };
   await look(operation.table(definition, undefined));
@@ -49,66 +71,87 @@ async function everywhere(
     await Operation.run(fallback, { ...operation.request, tables: [definition.spec.tableName] }, (other) =>
       look(other.table(definition, undefined)),
     );
-  return { ever: union(ever), live: union(live) };
+  return ever.length > 0 ? { ever: union(ever), live: union(live) } : undefined;
 }
 
-async function testimonyOf(
+async function upstreamEvidence(
   job: Job,
   operation: Operation,
   { recipe }: Question,
   grain: DepGrain,
   { table, nameOf }: Input,
-  orphans: Plan,
-): Promise<Testimony> {
+  keys: Plan,
+): Promise<UpstreamEvidence> {
   const { dep } = grain;
-  const none = empty(orphans.columns);
-  if (!table.hasRows) return { optional: dep.optional, offered: none, doubtful: orphans, gone: none };
   const on = grain.keys.filter((name) => job.keys.includes(name));
-  const among = { keys: rename(select(orphans, on), nameOf), names: on.map(nameOf) };
+  const among = { keys: rename(select(keys, on), nameOf), names: on.map(nameOf) };
+  const own = operation.table(job.graph.get(dep.feature), undefined);
+  const stillHolds = (now: Snapshot): Promise<boolean> =>
+    untouched(own, now, [among.names.every((name) => hasColumn(own, name)) ? { among } : {}]);
+  const none = empty(keys.columns);
+  const samples = await everywhere(job, operation, dep.feature, among);
+  if (!samples) return { optional: dep.optional, offered: none, doubtful: keys, gone: none, stillHolds };
+
   const local = async (plan: Plan): Promise<Plan> => (await operation.materialize(plan, table.snapshot)).plan;
-  const keysOf = (samples: Plan): Plan =>
+  const keysOf = (some: Plan): Plan =>
     match(
       "semi",
-      orphans,
-      rename(select(samples, among.names), (name) => renamed(dep, name)),
+      keys,
+      rename(select(some, among.names), (name) => renamed(dep, name)),
       on,
     );
-
-  const passing = await local(
-    distinct(depRows(recipe, grain, { rows: table.rows({ among }), hasRows: true }).rows, on),
-  );
-  const { ever, live } = await everywhere(job, operation, dep.feature, among);
+  const passing = table.hasRows
+    ? await local(distinct(depRows(recipe, grain, { rows: table.rows({ among }), hasRows: true }).rows, on))
+    : none;
   const ids = table.shape.keys;
-  const accounted = await local(select(table.rows({ includeDeleted: true, among: { keys: ever, names: ids } }), ids));
-  const doubtful = keysOf(match("anti", live, accounted, ids));
-  const witnessed = keysOf(match("semi", ever, accounted, ids));
+  const all = new FeatureTable(table.snapshot, table.shape, undefined);
+  const latest = { includeDeleted: true, among: { keys: samples.ever, names: ids } };
+  const deleted = all.rows({ ...latest, condition: notNull(column(all, DELETED_AT)) });
+  const accounted = await local(union([table.rows(latest), deleted].map((rows) => select(rows, ids))));
+  const doubtful = keysOf(match("anti", samples.live, accounted, ids));
+  const witnessed = keysOf(match("semi", samples.ever, accounted, ids));
   return {
     optional: dep.optional,
-    offered: match("semi", orphans, passing, on),
+    offered: match("semi", keys, passing, on),
     doubtful,
     gone: match("anti", match("anti", witnessed, passing, on), doubtful, job.keys),
+    stillHolds,
   };
 }
 
 /** The loss of an optional input counts only if it is the whole reason why the key is no longer expected. */
-function lostWithOptional(testimonies: readonly Testimony[], expected: Plan, keys: readonly string[]): Plan {
-  const lost = union(testimonies.filter(({ optional }) => optional).map(({ gone }) => gone));
-  return testimonies.reduce(
+function lostWithOptional(upstreams: readonly UpstreamEvidence[], expected: Plan, keys: readonly string[]): Plan {
+  const lost = union(upstreams.filter(({ optional }) => optional).map(({ gone }) => gone));
+  return upstreams.reduce(
     (left, { optional, offered, doubtful }) =>
       match(optional ? "anti" : "semi", left, optional ? doubtful : offered, keys),
     match("anti", lost, expected, keys),
   );
 }
 
-/** Those of the orphans' keys whose input is gone. The operation holds them. */
-export async function provenGone(job: Job, operation: Operation, orphans: Plan): Promise<Relation> {
-  const question = questionOf(operation.store, job.definition, {});
+/** `filtered` is the run's own question. `keys` has the job's keys, and must outlast the operation for `stillHolds`. */
+export async function evidenceOn(job: Job, operation: Operation, filtered: Question, keys: Plan): Promise<Evidence> {
+  const question = forRun(questionOf(operation.store, job.definition, {}));
   const inputs = await ResolveInputs.locate(operation, question);
-  const testimonies: Testimony[] = [];
-  for (const [index, grain] of job.grain.deps.entries())
-    testimonies.push(await testimonyOf(job, operation, question, grain, present(inputs.upstreams[index]), orphans));
-  const proven = testimonies.filter(({ optional }) => !optional).map(({ gone }) => gone);
-  if (proven.length < testimonies.length)
-    proven.push(lostWithOptional(testimonies, await expectedAmong(inputs, question, orphans), job.keys));
-  return operation.materialize(distinct(union(proven), job.keys));
+  const upstreams: UpstreamEvidence[] = [];
+  for (const [index, grain] of question.grain.deps.entries())
+    upstreams.push(await upstreamEvidence(job, operation, question, grain, present(inputs.upstreams[index]), keys));
+  const expected = (): Promise<Plan> => expectedAmong(inputs, question, keys);
+  const proven = upstreams.filter(({ optional }) => !optional).map(({ gone }) => gone);
+  if (proven.length < upstreams.length) proven.push(lostWithOptional(upstreams, await expected(), job.keys));
+  return {
+    gone: union(proven),
+    async unexpected() {
+      const rows = await expectedAmong(await ResolveInputs.locate(operation, filtered), filtered, keys);
+      return match("anti", keys, rows, job.keys);
+    },
+    async unheardOf() {
+      const awaited = union(upstreams.map(({ doubtful }) => doubtful));
+      return match("anti", match("anti", keys, await expected(), job.keys), awaited, job.keys);
+    },
+    async stillHolds(now) {
+      for (const upstream of upstreams) if (!(await upstream.stillHolds(now))) return false;
+      return true;
+    },
+  };
 }

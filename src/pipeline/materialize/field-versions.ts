@@ -4,6 +4,7 @@
  * Provenance does not show a code-version bump in a root: its samples' versions are given, not computed. So whether a row
  * of an earlier feature version can be reused for a field takes the field's version then, which its hash does not give back.
  */
+import { z } from "zod";
 import { rowsOf } from "../../engine/executor.js";
 import {
   DATA_VERSION,
@@ -14,27 +15,45 @@ import {
 } from "../../model/system-columns.js";
 import { compare, text } from "../../plan/expr.js";
 import { type Stamp, withStamp } from "../../plan/given-rows.js";
-import { column, select } from "../../plan/plan.js";
-import type { Append } from "../../store/backend.js";
+import { column, limit, select } from "../../plan/plan.js";
+import { appendTo, type ChangePart } from "../../store/change-parts.js";
 import { FeatureTable } from "../../store/feature-table.js";
 import type { Operation } from "../../store/operation.js";
-import { FIELD_VERSIONS } from "../../store/side-tables.js";
+import { COMPUTED_COLUMNS, FIELD_VERSIONS } from "../../store/side-tables.js";
+import { untouched } from "../../store/untouched.js";
 import type { Job } from "./job.js";
 
-/** The rows that record the job's feature version, unless it is on record. */
-export async function fieldVersionRecord(job: Job, operation: Operation, stamp: Stamp): Promise<Append[]> {
-  if (new FeatureTable(operation.snapshot, FIELD_VERSIONS, job.version).hasRows) return [];
+const recordOf = (job: Job, { snapshot }: Operation): FeatureTable =>
+  new FeatureTable(snapshot, FIELD_VERSIONS, job.version);
+
+/** A root's `COMPUTED_COLUMNS`. Undefined if `compute` may have replaced any. */
+export async function computedColumns(job: Job, operation: Operation): Promise<string[] | undefined> {
+  const [row] = await rowsOf(operation.snapshot, limit(select(recordOf(job, operation).rows(), [COMPUTED_COLUMNS]), 1));
+  const names = row ? row[COMPUTED_COLUMNS] : "[]";
+  return typeof names === "string" ? z.array(z.string()).parse(JSON.parse(names)) : undefined;
+}
+
+/** Records the job's feature version, unless it is on record and there are no other `computed` columns to record. */
+export async function versionRecord(
+  job: Job,
+  operation: Operation,
+  stamp: Stamp,
+  computed?: readonly string[],
+): Promise<ChangePart> {
+  const table = recordOf(job, operation);
+  if (table.hasRows && !computed) return { appends: [] };
   const fields = Object.entries(job.graph.fieldVersions(job.spec)).map(([field, version]) => ({
     feature_key: job.spec.key,
     field_key: field,
     field_version: version,
+    ...(job.spec.isRoot && { [COMPUTED_COLUMNS]: JSON.stringify(computed ?? []) }),
     [PROVENANCE]: version,
     [PROVENANCE_BY_FIELD]: { default: version },
     [DATA_VERSION]: version,
     [DATA_VERSION_BY_FIELD]: { default: version },
   }));
   const { positioned } = await job.load(operation, fields);
-  return [{ table: FIELD_VERSIONS.name, keys: FIELD_VERSIONS.keys, rows: withStamp(positioned, stamp) }];
+  return { appends: appendTo(table, withStamp(positioned, stamp)), stillHolds: (now) => untouched(table, now, [{}]) };
 }
 
 /** By feature version, the fields that are known to have been defined as they are now. */

@@ -9,12 +9,16 @@ import type { FeatureGraph } from "../../model/graph.js";
 import type { FeatureRef } from "../../model/keys.js";
 import type { FeatureSpec } from "../../model/spec.js";
 import { show } from "../../model/text.js";
+import type { HashSettings } from "../../plan/expr.js";
+import type { Stamp } from "../../plan/given-rows.js";
 import { type Grain, grainOf } from "../../plan/grain.js";
-import type { SnapshotRequest } from "../../store/backend.js";
+import { isEmpty, type Plan } from "../../plan/plan.js";
+import type { Snapshot, SnapshotRequest } from "../../store/backend.js";
 import { FeatureTable } from "../../store/feature-table.js";
 import type { MetadataStore } from "../../store/metadata-store.js";
 import { Operation } from "../../store/operation.js";
 import { FIELD_VERSIONS, type SideShapes, sideShapes } from "../../store/side-tables.js";
+import { stampOf } from "../../store/write.js";
 import type { ComputeContext } from "./compute-types.js";
 import type { Settings } from "./options.js";
 
@@ -36,6 +40,11 @@ export class Job {
   readonly context: ComputeContext;
   /** Runs plans over rows that have been copied out of the store. */
   readonly engine: Executor;
+  /** For a commit, which goes on when the run is stopping. */
+  readonly unstoppableEngine = embeddedExecutor();
+  readonly hash: HashSettings;
+  /** Those whose versions every operation needs. */
+  readonly tables: readonly string[];
   readonly #stop = new AbortController();
   readonly #held: Relation[] = [];
 
@@ -43,6 +52,8 @@ export class Job {
     store: MetadataStore,
     feature: FeatureRef,
     readonly settings: Settings,
+    /** Whether it is a root without a `compute`. */
+    readonly storesAsListed: boolean,
   ) {
     this.store = settings.workload === undefined ? store : store.withWorkload(settings.workload);
     this.graph = store.graph;
@@ -57,6 +68,8 @@ export class Job {
     const materializationId = settings.materializationId ?? store.context.settings.materializationId;
     this.context = { store: this.store, signal: this.signal, materializationId };
     this.engine = embeddedExecutor(this.signal);
+    this.hash = store.context.backend.hash;
+    this.tables = [this.spec.tableName, FIELD_VERSIONS.name];
     // Every call of `compute` and every paused batch may listen to it, which is no leak.
     setMaxListeners(0, this.signal);
   }
@@ -74,12 +87,20 @@ export class Job {
     return operation.table(this.definition, this.version);
   }
 
-  sideTable({ snapshot }: Operation, name: keyof SideShapes): FeatureTable {
-    return new FeatureTable(snapshot, sideShapes(this.graph, this.spec)[name], this.version);
+  everyVersion(operation: Operation): FeatureTable {
+    return operation.table(this.definition, undefined);
+  }
+
+  sideTable({ snapshot }: Operation, name: keyof SideShapes, span?: "everyVersion"): FeatureTable {
+    return new FeatureTable(snapshot, sideShapes(this.graph, this.spec)[name], span ? undefined : this.version);
+  }
+
+  stamp(operation: Operation): Stamp {
+    return stampOf(operation, this.graph, this.spec, { materializationId: this.context.materializationId });
   }
 
   #request(operation: string): SnapshotRequest {
-    return { operation, subject: this.spec.key, tables: [this.spec.tableName, FIELD_VERSIONS.name] };
+    return { operation, subject: this.spec.key, tables: this.tables };
   }
 
   /** No snapshot is held while users' code runs, which may be for hours. */
@@ -90,6 +111,20 @@ export class Job {
   /** Repeats `attempt` until it commits. It has no signal: finished work is kept even when the run is stopping. */
   change<T>(attempt: (operation: Operation) => Promise<T | undefined>): Promise<T> {
     return Operation.retry(this.store.context, this.#request("write"), attempt);
+  }
+
+  /** A cheaper `read`, for work that needs no table's versions. */
+  glance<T>(work: (now: Snapshot) => Promise<T>): Promise<T> {
+    const request = { ...this.#request("materialize"), tables: [], signal: this.signal };
+    return Operation.run(this.store.context, request, ({ snapshot }) => work(snapshot));
+  }
+
+  /** Runs a plan over rows that the job holds, and keeps the result. */
+  async compute(plan: Plan): Promise<Plan> {
+    if (isEmpty(plan)) return plan;
+    const relation = await this.engine.materialize(plan);
+    this.#held.push(relation);
+    return relation.plan;
   }
 
   /** Loads rows of our own making into the engine, for as long as the operation lasts. */
@@ -103,7 +138,13 @@ export class Job {
     return relation;
   }
 
-  release(): void {
-    for (const relation of this.#held.splice(0)) relation.release();
+  /** Runs `work`, and releases what was kept meanwhile. */
+  holding<T>(work: () => Promise<T>): Promise<T> {
+    const before = this.#held.length;
+    return work().finally(() => this.release(before));
+  }
+
+  release(from = 0): void {
+    for (const relation of this.#held.splice(from)) relation.release();
   }
 }

@@ -1,28 +1,28 @@
 /**
- * Resolves a root against its listing.
+ * A root's listing of its samples.
  *
- * A filter on a column that can change is applied only afterwards. Applied before, it would drop a sample whose value has
+ * A filter on a column that can change is applied only after the resolve. Applied before, it would drop a sample whose value has
  * changed and keep its stored row, and the sample would look as if it had gone.
  */
-import type { Rows } from "../../frame/load-rows.js";
 import { NULL } from "../../model/data-type.js";
 import { MetaxyError } from "../../model/errors.js";
-import type { Sample } from "../../model/feature-types.js";
 import { entriesByFeature } from "../../model/keys.js";
 import { show } from "../../model/text.js";
 import type { Parsed } from "../../plan/bind.js";
 import { type Expr, isTrue, not, or } from "../../plan/expr.js";
 import { bindFilters, type Filter, parseFilters } from "../../plan/filter.js";
 import { filter, isEmpty, type Plan } from "../../plan/plan.js";
-import type { Increment } from "../../store/increment.js";
-import { fits, listOf, type Outstanding, plansOf } from "../outstanding.js";
+import { fits, listOf } from "../outstanding.js";
 import type { Job } from "./job.js";
 import type { ListingContext } from "./options.js";
 
-export interface Listed {
-  readonly increment: Increment<unknown, unknown>;
-  /** What of the increment passes the run's filters. */
-  outstanding(): Promise<Outstanding>;
+export interface Listing {
+  /** The store's last commit before the listing began. It says nothing about a sample that was written later. */
+  readonly began: number;
+  /** What to resolve it with. */
+  readonly options: { readonly samples: unknown; readonly targetFilters: readonly Filter[] };
+  /** Those of some samples or stored rows that pass the run's filters. */
+  passing(rows: Plan): Plan;
   /** Those of some stored rows that the listing would have named. None, if they lack a column that it takes to tell. */
   covered(rows: Plan): Plan | undefined;
 }
@@ -51,26 +51,20 @@ async function samplesOf({ settings: { samples }, context, action }: Job, unseen
   );
 }
 
-export async function resolveRoot(job: Job): Promise<Listed> {
-  const { spec, settings, signal } = job;
+export async function list(job: Job): Promise<Listing> {
+  const { spec } = job;
   const filters = ownFilters(job);
   const ids = spec.idColumns.map((name) => ({ name, type: NULL }));
   const unseen: unknown[] = [];
-  const increment = await job.store.resolveUpdate(spec.key, {
-    samples: (await samplesOf(job, unseen)) as Rows<Sample<string>>,
-    targetFilters: filters.filter((it) => fits(it, ids)),
-    stalenessPredicates: settings.stalenessPredicates,
-    signal,
-  });
+  const began = await job.glance(async ({ commit }) => commit);
+  const options = { samples: await samplesOf(job, unseen), targetFilters: filters.filter((it) => fits(it, ids)) };
   const bound = (parsed: readonly Parsed[], rows: Plan): Expr =>
     bindFilters(parsed, rows.columns, `The list of samples of ${show(spec.key)}`);
   const passing = (rows: Plan): Plan => (isEmpty(rows) ? rows : filter(rows, bound(parseFilters(filters), rows)));
   return {
-    increment,
-    async outstanding() {
-      const all = await plansOf(increment);
-      return { new: passing(all.new), stale: passing(all.stale), orphaned: passing(all.orphaned) };
-    },
+    began,
+    options,
+    passing,
     covered(rows) {
       if (![filters, ...unseen].every((it) => fits(it, rows.columns))) return undefined;
       return filter(passing(rows), not(or(unseen.map((it) => isTrue(bound(parseFilters(it), rows))))));

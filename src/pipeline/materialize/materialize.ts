@@ -6,16 +6,19 @@ import type { Sample } from "../../model/feature-types.js";
 import type { FeatureRef } from "../../model/keys.js";
 import { onAbort } from "../../model/on-abort.js";
 import { show } from "../../model/text.js";
-import type { Increment } from "../../store/increment.js";
+import type { Plan } from "../../plan/plan.js";
 import type { MetadataStore } from "../../store/metadata-store.js";
-import { plansOf } from "../outstanding.js";
+import { withdrawFailures } from "./commit.js";
 import { Computation, type FailedInput, type UntypedCompute } from "./computation.js";
 import type { ComputeOrNull } from "./compute-types.js";
 import { Job } from "./job.js";
-import { resolveRoot } from "./listing.js";
+import { correctComputedColumns, storeRelisted } from "./listed-columns.js";
+import { flagRegrouped, recordUnrecorded } from "./memberships.js";
 import { type MaterializeOptions, materializeForm } from "./options.js";
 import { previousRows } from "./previous-rows.js";
-import { handOverRetired, removeOrphans, withdraw } from "./removal.js";
+import { findLeftovers, removeIncomplete, removeOrphans } from "./removal.js";
+import { type Resolved, resolveJob } from "./resolved.js";
+import { handOverRetired, retireLeftovers } from "./retired.js";
 import { type Survey, survey } from "./survey.js";
 import { batchesOf } from "./tasks.js";
 
@@ -32,7 +35,7 @@ export interface MaterializeResult {
   readonly skipped: number;
   /** Left for a later run because of `limit`. */
   readonly remaining: number;
-  /** The orphans that were deleted. The others lack evidence, and were kept. */
+  /** The orphans that this run deleted. The others lack evidence, or have come back. */
   readonly removed: number;
   /** The rows written. 0 in a dry run. */
   readonly rows: number;
@@ -44,40 +47,43 @@ export interface MaterializeResult {
 
 type Work = Pick<MaterializeResult, "computed" | "failed" | "failures" | "rows" | "retired">;
 
-function resolveDependent({ store, spec, settings, signal, action }: Job): Promise<Increment> {
-  const { samples, filters, globalFilters, targetFilters, stalenessPredicates } = settings;
-  if (samples !== undefined)
-    throw new MetaxyError(
-      "INVALID_ARGUMENT",
-      `${action}: it has deps, which give it its inputs. Leave out \`samples\`.`,
-    );
-  return store.resolveUpdate(spec.key, { filters, globalFilters, targetFilters, stalenessPredicates, signal });
-}
-
-async function computeAll(job: Job, compute: UntypedCompute, found: Survey): Promise<Work> {
-  if (job.settings.dryRun) return { computed: found.chosen, failed: 0, failures: [], rows: 0, retired: 0 };
-  const previous = found.chosen > 0 ? await previousRows(job, found) : undefined;
-  const computation = new Computation(job, compute, found.chosen);
+async function computeAll(job: Job, resolved: Resolved, compute: UntypedCompute, found: Survey): Promise<Work> {
+  const { memberships, listing, relisted } = resolved;
+  if (memberships) await recordUnrecorded(job, memberships);
+  if (relisted) await correctComputedColumns(job, relisted);
+  const stored = found.chosen > 0 ? await previousRows(job, found) : undefined;
+  const previous = stored && memberships ? await flagRegrouped(job, memberships, stored) : stored;
+  const computation = new Computation(job, resolved, compute, found.chosen);
   await computation.run(batchesOf(job, found.rows, previous));
   job.signal.throwIfAborted();
   const { computed, failed, failures, buffer } = computation;
-  return { computed, failed, failures, ...buffer.totals };
+  const updated = listing && relisted ? await storeRelisted(job, listing, relisted, resolved.commit) : 0;
+  return { computed, failed, failures, rows: buffer.totals.rows + updated, retired: buffer.totals.retired };
 }
 
-async function carryOut(job: Job, compute: UntypedCompute): Promise<MaterializeResult> {
+/** What follows from the inputs that were computed. Resolves to the number of further children that it retired. */
+async function tidyUp(job: Job, { listing }: Resolved, found: Survey, leftovers: Plan): Promise<number> {
+  const retired = await retireLeftovers(job, leftovers);
+  await handOverRetired(job);
+  // Only a listing can tell that a root's failed sample has gone, so its record is withdrawn now.
+  const outdated = listing?.covered(found.outdatedFailures);
+  if (outdated) await withdrawFailures(job, outdated);
+  return retired;
+}
+
+async function run(job: Job, compute: UntypedCompute): Promise<MaterializeResult> {
   job.signal.throwIfAborted();
-  const listed = job.spec.isRoot ? await resolveRoot(job) : undefined;
-  await using increment = listed?.increment ?? (await resolveDependent(job));
-  const outstanding = await (listed?.outstanding() ?? plansOf(increment));
-  const found = await survey(job, outstanding);
-  const work = await computeAll(job, compute, found);
-  if (!job.settings.dryRun) {
-    await handOverRetired(job);
-    // Only a listing can tell that a root's failed sample has gone, so its record is withdrawn now.
-    const outdated = listed?.covered(found.outdatedFailures);
-    if (outdated) await withdraw(job, (operation) => job.sideTable(operation, "failed"), outdated);
-  }
+  const { dryRun } = job.settings;
+  await using resolved = await resolveJob(job);
+  const found = await survey(job, resolved);
   const { stale, skipped, chosen } = found;
+  const incomplete = await removeIncomplete(job, resolved, found.keys);
+  const work: Work = dryRun
+    ? { computed: chosen, failed: 0, failures: [], rows: 0, retired: 0 }
+    : await computeAll(job, resolved, compute, found);
+  const leftovers = await findLeftovers(job, resolved);
+  const retired = dryRun ? 0 : await tidyUp(job, resolved, found, leftovers);
+  const { orphaned, removed } = await removeOrphans(job, resolved, leftovers);
   return {
     feature: job.spec.key,
     new: found.new,
@@ -85,7 +91,9 @@ async function carryOut(job: Job, compute: UntypedCompute): Promise<MaterializeR
     skipped,
     remaining: found.new + stale - skipped - chosen,
     ...work,
-    ...(await removeOrphans(job, outstanding.orphaned, listed)),
+    retired: incomplete.retired + work.retired + retired,
+    orphaned,
+    removed: incomplete.removed + removed,
   };
 }
 
@@ -123,10 +131,10 @@ export async function materialize(
   // A job's feature version is fixed, so the sync that may change it cannot wait for the resolve.
   const sync = context.dueSync();
   if (sync) await context.track(() => sync.run({ signal }));
-  const job = new Job(store, feature, settings);
+  const job = new Job(store, feature, settings, compute === null);
   const abort = (): void => job.stop(abortError(signal));
   if (signal?.aborted) abort();
-  const running = carryOut(job, computeOf(job, compute));
+  const running = run(job, computeOf(job, compute));
   const stopListening = onAbort(signal, abort);
   const withdrawRequest = context.lifetime.beforeClose(async () => {
     job.stop(new MetaxyError("CLOSED", `${job.action}: its store was closed meanwhile. Await the run before closing.`));

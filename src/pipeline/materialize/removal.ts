@@ -1,112 +1,154 @@
-/** The end of a run: orphans are handed to `onOrphaned` and deleted, and retired children are handed over too. */
+/** Says which rows a run removes: orphans, the leftovers of other feature versions, and rows that lack an ID. */
 import { countOf } from "../../engine/executor.js";
 import { MetaxyError } from "../../model/errors.js";
-import type { UntypedRow } from "../../model/feature-types.js";
-import { DELETED_AT, PROVENANCE } from "../../model/system-columns.js";
-import { nowMicros } from "../../model/timestamp.js";
-import { notNull } from "../../plan/expr.js";
-import { column, distinct, isEmpty, match, type Plan, sort } from "../../plan/plan.js";
+import { COMMIT } from "../../model/system-columns.js";
+import { and, compare, type Expr, integer, isNull, notNull, or } from "../../plan/expr.js";
+import { column, distinct, empty, filter, hasColumn, isEmpty, match, type Plan, union } from "../../plan/plan.js";
+import type { Among } from "../../store/backend.js";
+import { appendTo } from "../../store/change-parts.js";
 import type { FeatureTable } from "../../store/feature-table.js";
+import { leftoverIds, leftoverRows, tombstonesIn } from "../../store/leftovers.js";
 import type { Operation } from "../../store/operation.js";
-import { asTombstones } from "../../store/tombstones.js";
 import { untouched } from "../../store/untouched.js";
-import { provenGone } from "./evidence.js";
+import { type Evidence, evidenceOn } from "./evidence.js";
+import { carryOut, type Due, type Removal } from "./hand-over.js";
 import type { Job } from "./job.js";
-import { byKey, inShard, pick } from "./keys.js";
-import type { Listed } from "./listing.js";
-import { MOST_BUFFERED_ROWS } from "./result-buffer.js";
+import { inShard } from "./keys.js";
+import type { Listing } from "./listing.js";
+import type { Resolved } from "./resolved.js";
 
-type TableOf = (operation: Operation) => FeatureTable;
-
-/** Soft-deletes the given rows of a table, apart from any that has since been written from other inputs. */
-export async function withdraw(job: Job, tableOf: TableOf, given: Plan | readonly UntypedRow[]): Promise<void> {
-  if ("kind" in given ? isEmpty(given) : given.length === 0) return;
-  await job.change(async (operation) => {
-    const table = tableOf(operation);
-    const { name, keys } = table.shape;
-    const wanted = await ("kind" in given ? operation.materialize(given) : job.load(operation, given));
-    if (wanted.rows === 0) return true;
-    const among = { keys: wanted.plan, names: keys };
-    const doomed = await operation.materialize(
-      match("semi", table.rows({ among }), wanted.plan, [...keys, PROVENANCE], true),
-    );
-    if (doomed.rows === 0) return true;
-    const appends = [{ table: name, keys, rows: asTombstones(doomed.positioned, nowMicros()) }];
-    return operation.snapshot.apply({ appends, stillHolds: (now) => untouched(table, now, [{ among }]) });
-  });
+/** Which stored rows a removal is about. */
+interface Source {
+  /** The columns that its candidates are known by. */
+  readonly names: readonly string[];
+  scan(table: FeatureTable, among: Among): Plan;
+  /** Those of the keys that `removeOrphans` takes too. */
+  unproven(evidence: Evidence): Promise<Plan>;
 }
 
-/** Withdraws rows from a table once `onOrphaned` has seen them. A parent's children are never parted. */
-async function handOver(job: Job, rows: Plan, tableOf: TableOf): Promise<void> {
-  const { onOrphaned, batchSize, flushIntervalMs } = job.settings;
-  if (!onOrphaned) return withdraw(job, tableOf, rows);
-  const identity = [...job.spec.idColumns, PROVENANCE];
-  const seen: UntypedRow[] = [];
-  let lastCommit = performance.now();
-  try {
-    for await (const batch of byKey(job, sort(rows, [...new Set([...job.keys, ...job.spec.idColumns])]), batchSize)) {
-      job.signal.throwIfAborted();
-      const handed = batch.flat();
-      const identities = handed.map((row) => pick(row, identity));
-      await onOrphaned(handed, job.context);
-      for (const it of identities) seen.push(it);
-      if (seen.length < MOST_BUFFERED_ROWS && performance.now() - lastCommit < flushIntervalMs) continue;
-      await withdraw(job, tableOf, seen.splice(0));
-      lastCommit = performance.now();
-    }
-  } finally {
-    await withdraw(job, tableOf, seen);
-  }
+const inputsIn = (job: Job, rows: Plan): Promise<number> => countOf(job.engine, distinct(rows, job.keys));
+
+/** Without the keys that have a row from after the commit, which somebody wrote on later knowledge. */
+function notWrittenAfter(job: Job, rows: Plan, commit: number): Plan {
+  return match("anti", rows, filter(rows, compare(">", column(rows, COMMIT), integer(commit))), job.keys, true);
 }
 
-/** Read after the run's writes, so that a row whose ID was written again under another input is not among them. */
-async function removableRows(job: Job, operation: Operation, orphans: Plan, listed: Listed | undefined): Promise<Plan> {
-  const { keys, settings } = job;
-  const table = job.table(operation);
-  if (!listed) {
-    const all = await operation.materialize(distinct(orphans, keys));
-    const { plan } = settings.removeOrphans ? all : await provenGone(job, operation, all.plan);
-    return table.rows({ among: { keys: plan, names: keys } });
-  }
-  const gone = settings.removeOrphans ? orphans : listed.covered(orphans);
-  if (gone) return gone;
+function unlisted(job: Job, table: FeatureTable, rows: Plan, listing: Listing): Plan {
+  // A copy keeps its rows' times, so a store that is ordered by time cannot tell which of them came after the listing began.
+  if (job.store.context.backend.ordersByTime && table.changeSince(listing.began) === "rewritten")
+    return empty(rows.columns);
+  const covered = job.settings.removeOrphans ? rows : listing.covered(rows);
+  if (covered) return notWrittenAfter(job, covered, listing.began);
   throw new MetaxyError(
     "UNKNOWN_COLUMN",
     `${job.action}: its listing called \`unseen\` with a column that the stored rows lack. Name only the feature's own columns.`,
   );
 }
 
+function deletion(job: Job, candidates: Plan, due: Removal["due"]): Removal {
+  return {
+    candidates,
+    due,
+    async appends(operation, rows, { micros }) {
+      const table = job.table(operation);
+      return appendTo(table, tombstonesIn(table, rows, micros));
+    },
+  };
+}
+
+/** Removes the rows of those of the candidates whose input is gone. */
+function lossOfInputs(job: Job, resolved: Resolved, candidates: Plan, source: Source): Removal {
+  const { listing, question, commit } = resolved;
+  return deletion(job, candidates, async (operation: Operation, some: Plan): Promise<Due> => {
+    const table = job.table(operation);
+    const among = { keys: some, names: source.names };
+    const rows = (await operation.materialize(source.scan(table, among))).plan;
+    const isUntouched: Due["stillHolds"] = (now) => untouched(job.everyVersion(operation), now, [{ among }]);
+    if (listing) return { rows: unlisted(job, table, rows, listing), stillHolds: isUntouched };
+
+    const evidence = await evidenceOn(job, operation, question, distinct(some, job.keys));
+    const requested = job.settings.removeOrphans
+      ? [match("semi", await source.unproven(evidence), notWrittenAfter(job, rows, commit), job.keys)]
+      : [];
+    return {
+      rows: match("semi", rows, union([evidence.gone, ...requested]), job.keys),
+      stillHolds: async (now) => (await isUntouched(now)) && evidence.stillHolds(now),
+    };
+  });
+}
+
+/** The leftovers of this shard, by their keys and IDs. */
+export function findLeftovers(job: Job, { question }: Resolved): Promise<Plan> {
+  return job.read(async (operation) => {
+    const table = job.table(operation);
+    const all = job.everyVersion(operation);
+    const names = [...new Set([...job.keys, ...job.spec.idColumns])];
+    const ids = await leftoverIds(operation, table);
+    if (isEmpty(ids) || !names.every((name) => hasColumn(all, name))) return empty([]);
+    const rows = leftoverRows(table, { keys: ids, names: job.spec.idColumns });
+    const wanted = and([
+      all.bind(question.filters.get(job.spec.key) ?? []),
+      ...job.keys.map((name) => notNull(column(rows, name))),
+    ]);
+    const found = await operation.materialize(distinct(filter(rows, wanted), names));
+    return job.keep(await operation.compute(inShard(job, found.plan))).plan;
+  });
+}
+
 /** Counts the inputs that have only stored rows, and those of them whose rows are removed. */
 export async function removeOrphans(
   job: Job,
-  found: Plan,
-  listed: Listed | undefined,
+  resolved: Resolved,
+  leftovers: Plan,
 ): Promise<{ orphaned: number; removed: number }> {
-  const orphans = inShard(job, found);
-  const inputsIn = async (rows: Plan): Promise<number> =>
-    isEmpty(rows) ? 0 : countOf(job.engine, distinct(rows, job.keys));
-  const orphaned = await inputsIn(orphans);
-  if (orphaned === 0) return { orphaned, removed: 0 };
-  const { plan: doomed } = await job.read(async (operation) =>
-    job.keep(await operation.materialize(await removableRows(job, operation, orphans, listed))),
+  const { keys } = job;
+  const { outstanding, unstored } = resolved;
+  const orphans = distinct(inShard(job, outstanding.orphaned), keys);
+  const complete = filter(orphans, and(keys.map((name) => notNull(column(orphans, name)))));
+  const current = await carryOut(
+    job,
+    lossOfInputs(job, resolved, complete, {
+      names: keys,
+      scan: (table, among) => table.scan({ among }),
+      unproven: (evidence) => evidence.unexpected(),
+    }),
   );
-  if (!job.settings.dryRun) await handOver(job, doomed, (operation) => job.table(operation));
-  return { orphaned, removed: await inputsIn(doomed) };
+  const earlier = await carryOut(
+    job,
+    lossOfInputs(job, resolved, isEmpty(leftovers) ? leftovers : match("anti", leftovers, unstored, keys), {
+      names: job.spec.idColumns,
+      scan: leftoverRows,
+      // After a bump, most of what is not expected yet only waits for its upstream.
+      unproven: (evidence) => evidence.unheardOf(),
+    }),
+  );
+  return { orphaned: (await inputsIn(job, orphans)) + earlier.inputs, removed: current.inputs + earlier.inputs };
 }
 
-/** Also those that an interrupted run retired. */
-export async function handOverRetired(job: Job): Promise<void> {
-  if (!job.replaces || !job.settings.onOrphaned) return;
-  const ids = job.spec.idColumns;
-  const notesOf: TableOf = (operation) => job.sideTable(operation, "retired");
-  const { notes, children } = await job.read(async (operation) => {
-    const table = job.table(operation);
-    const all = job.keep(await operation.materialize(notesOf(operation).rows()));
-    const own = job.keep(await operation.compute(inShard(job, all.plan)));
-    const condition = notNull(column(table, DELETED_AT));
-    const deleted = table.rows({ includeDeleted: true, condition, among: { keys: own.plan, names: ids } });
-    return { notes: own.plan, children: job.keep(await operation.materialize(deleted)).plan };
-  });
-  await handOver(job, children, notesOf);
-  await withdraw(job, notesOf, match("anti", notes, children, [...ids, PROVENANCE]));
+/**
+ * Removes the rows that were written before an ID column was added. It comes before `compute`, since to a callback that goes
+ * by the other IDs they look like the rows that take their place. `chosen` are the keys that are about to be computed.
+ */
+export async function removeIncomplete(
+  job: Job,
+  { outstanding, listing }: Resolved,
+  chosen: Plan,
+): Promise<{ removed: number; retired: number }> {
+  const { keys, spec, settings } = job;
+  const lacksOneOf = (rows: Pick<Plan, "columns">, names: readonly string[]): Expr =>
+    or(names.map((name) => isNull(column(rows, name))));
+  const removal = (candidates: Plan, names: readonly string[]): Removal =>
+    deletion(job, candidates, async (operation, some) => {
+      const table = job.table(operation);
+      const selection = { among: { keys: some, names: keys }, condition: lacksOneOf(table, names) };
+      return { rows: table.scan(selection), stillHolds: (now) => untouched(table, now, [selection]) };
+    });
+  const orphans = inShard(job, outstanding.orphaned);
+  const covered = (listing && !settings.removeOrphans ? listing.covered(orphans) : orphans) ?? empty(orphans.columns);
+  const keyless = isEmpty(covered) ? covered : distinct(filter(covered, lacksOneOf(covered, keys)), keys);
+  const removed = (await carryOut(job, removal(keyless, keys))).inputs;
+  const ownIds = spec.idColumns.filter((name) => !keys.includes(name));
+  if (ownIds.length === 0 || settings.dryRun) return { removed, retired: 0 };
+  const parents = isEmpty(outstanding.stale) ? empty([]) : match("semi", chosen, outstanding.stale, keys);
+  return { removed, retired: (await carryOut(job, removal(parents, ownIds))).rows };
 }

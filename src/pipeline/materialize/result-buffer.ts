@@ -12,10 +12,11 @@ import { ATTEMPTS, ERROR, ERROR_NAME, ERROR_STACK } from "../../store/side-table
 import { commit, type Delivery } from "./commit.js";
 import type { Job } from "./job.js";
 import { pick } from "./keys.js";
+import type { Resolved } from "./resolved.js";
 import type { Setback, Success } from "./results.js";
 import type { Task } from "./tasks.js";
 
-export const MOST_BUFFERED_ROWS = 50_000;
+const MOST_BUFFERED_ROWS = 50_000;
 const MOST_BUFFERED_BYTES = 2 ** 25;
 const MOST_MESSAGE_LENGTH = 2000;
 const MOST_STACK_LENGTH = 8000;
@@ -74,6 +75,7 @@ export class ResultBuffer {
 
   constructor(
     private readonly job: Job,
+    private readonly resolved: Resolved,
     private readonly checker: { readonly columns: readonly Column[] },
   ) {}
 
@@ -127,9 +129,9 @@ export class ResultBuffer {
     [this.#pending, this.#bytes, this.#timer] = [blank(), 0, undefined];
     this.#lastCommit = performance.now();
     this.#committing = Promise.resolve(this.#committing).then(async () => {
-      const retired = await commit(this.job, delivery, this.checker.columns);
+      const { rows, retired } = await commit(this.job, this.resolved, delivery, this.checker.columns);
       this.totals.retired += retired;
-      this.totals.rows += delivery.rows.length;
+      this.totals.rows += rows;
       this.#lastCommit = performance.now();
     });
     return this.#committing;

@@ -6,6 +6,7 @@ import { MetaxyError } from "../../model/errors.js";
 import { HELPER_PREFIX, PROVENANCE } from "../../model/system-columns.js";
 import { describeKey } from "../../model/text.js";
 import { anyTrue, call, compare, countRows, countWhere, FALSE, integer, least, TRUE } from "../../plan/expr.js";
+import { MEMBERSHIP, withOtherMembers } from "../../plan/membership.js";
 import {
   aggregate,
   column,
@@ -22,9 +23,9 @@ import {
   without,
 } from "../../plan/plan.js";
 import { unmendedFailures } from "../failures.js";
-import type { Outstanding } from "../outstanding.js";
 import type { Job } from "./job.js";
 import { inShard } from "./keys.js";
+import type { Resolved } from "./resolved.js";
 
 /** The counts are of inputs: samples, groups or parents. */
 export interface Survey {
@@ -65,7 +66,7 @@ async function inputsIn(job: Job, rows: Plan): Promise<Plan> {
   );
 }
 
-export async function survey(job: Job, outstanding: Outstanding): Promise<Survey> {
+export async function survey(job: Job, { outstanding, memberships }: Resolved): Promise<Survey> {
   const { keys, settings, engine } = job;
   const tried = [...keys, PROVENANCE];
   const marked = union([extend(outstanding.new, [[IS_NEW, TRUE]]), extend(outstanding.stale, [[IS_NEW, FALSE]])]);
@@ -76,9 +77,12 @@ export async function survey(job: Job, outstanding: Outstanding): Promise<Survey
     : await totalsOf(engine, inputs, [countRows(), countWhere(column(inputs, IS_NEW))]);
   const [all = 0, fresh = 0] = totals.map(Number);
 
-  const { plan: failures } = await job.read(async (operation) =>
-    job.keep(await unmendedFailures(operation, job.graph, job.definition)),
+  const { plan: recorded } = await job.read(async (operation) =>
+    job.keep(await unmendedFailures(operation, job.graph, job.definition, memberships ? [MEMBERSHIP] : [])),
   );
+  const failures = memberships
+    ? match("anti", recorded, withOtherMembers(recorded, memberships.due, keys), keys)
+    : recorded;
   const wanted = settings.retryFailed || isEmpty(failures) ? inputs : match("anti", inputs, failures, tried);
   const skipped = wanted === inputs ? 0 : all - (await countOf(engine, wanted));
   const chosen = Math.min(all - skipped, settings.limit ?? all);

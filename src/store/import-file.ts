@@ -16,6 +16,7 @@ import type { UntypedRow } from "../model/feature-types.js";
 import type { FeatureGraph } from "../model/graph.js";
 import type { FeatureRef } from "../model/keys.js";
 import {
+  COMMIT,
   DATA_VERSION_BY_FIELD,
   DELETED_AT,
   HELPER_PREFIX,
@@ -24,7 +25,7 @@ import {
   PROVENANCE_BY_FIELD,
 } from "../model/system-columns.js";
 import { describeKey, show } from "../model/text.js";
-import { cast, field, isNull } from "../plan/expr.js";
+import { cast, compare, field, integer, isNull } from "../plan/expr.js";
 import { lastPerKey } from "../plan/last-per-key.js";
 import {
   column,
@@ -39,13 +40,16 @@ import {
   select,
   sort,
   union,
+  without,
 } from "../plan/plan.js";
 import { structKeysOf } from "../plan/recipe.js";
 import { commitRows } from "./commit-rows.js";
 import type { StoreContext } from "./context.js";
+import type { FeatureTable } from "./feature-table.js";
 import { heldFrames } from "./increment.js";
+import { leftoverIds, leftoverRows, tombstonesIn } from "./leftovers.js";
 import { Operation } from "./operation.js";
-import { asTombstones, behind } from "./tombstones.js";
+import { behind } from "./tombstones.js";
 import { untouched } from "./untouched.js";
 import { prepare, stampOf, writeRules } from "./write.js";
 
@@ -92,6 +96,8 @@ interface Import extends LoadedFile {
   readonly definition: FeatureDefinition;
   readonly settings: ImportOptions;
   readonly fileName: string;
+  /** The store's last commit before the file was read. The file says nothing about a sample that was written later. */
+  readonly began: number;
 }
 
 /** Gives rows the columns by which one is told from another, and says which those are. */
@@ -144,6 +150,15 @@ async function noticeRepeats(engine: Executor, job: Import, all: Plan, latest: P
   );
 }
 
+/** The samples that the file lacks, also those that are live only at another feature version. */
+async function unlistedRows(operation: Operation, table: FeatureTable, listed: Plan, began: number): Promise<Plan> {
+  const { keys: ids } = table.shape;
+  const leftovers = leftoverRows(table, { keys: await leftoverIds(operation, table), names: ids });
+  const live = union([table.scan(), leftovers]);
+  const known = filter(live, compare("<=", column(live, COMMIT), integer(began)));
+  return without(match("anti", known, listed, ids), [COMMIT, POSITION]);
+}
+
 async function attempt(operation: Operation, job: Import): Promise<ImportResult | undefined> {
   const { graph, definition, relation, settings } = job;
   const { spec } = definition;
@@ -159,13 +174,13 @@ async function attempt(operation: Operation, job: Import): Promise<ImportResult 
   const among = { keys: listedIds.plan, names: ids };
 
   const table = operation.table(definition, stamp.featureVersion);
-  const live = (selection = {}): Plan => (table.hasRows ? table.rows(selection) : empty(table.columns));
+  const live = table.hasRows ? table.rows({ among }) : empty(table.columns);
   const { names, widened } = comparer(job, listed);
-  const stored = await operation.materialize(select(widened(live({ among })), names));
+  const stored = await operation.materialize(select(widened(live), names));
   const differing = match("anti", widened(listed), stored.plan, names, true);
   const changed = await operation.compute(select(differing, namesOf(listed.columns)));
   const retired = await operation.materialize(
-    settings.sync ? match("anti", live(), listedIds.plan, ids) : empty(table.columns),
+    settings.sync ? await unlistedRows(operation, table, listedIds.plan, job.began) : empty(table.columns),
   );
 
   const added = await countOf(engine, match("anti", listedIds.plan, stored.plan, ids));
@@ -179,11 +194,15 @@ async function attempt(operation: Operation, job: Import): Promise<ImportResult 
     return { ...counts, commit: undefined };
   if (table.info && changed.rows + retired.rows === 0) return { ...counts, commit: operation.snapshot.commit };
 
-  const tombstones = behind(asTombstones(retired.positioned, stamp.micros), relation.rows);
+  const tombstones = behind(tombstonesIn(table, retired.positioned, stamp.micros), relation.rows);
   const rows = retired.rows > 0 ? union([changed.plan, tombstones]) : changed.plan;
   const committed = await commitRows(operation, {
     appends: [{ table: spec.tableName, keys: ids, rows }],
-    stillHolds: (now) => untouched(table, now, [{ among }, { among: { keys: retired.plan, names: ids } }]),
+    stillHolds: (now) =>
+      untouched(operation.table(definition, undefined), now, [
+        { among },
+        { among: { keys: retired.plan, names: ids } },
+      ]),
   });
   return committed && { ...counts, commit: committed.commit };
 }
@@ -211,7 +230,7 @@ export async function importFile(
     const rules = { ...writeRules(graph, definition, operation.snapshot), needsVersions: true };
     const loaded = await InputFile.using(file, settings.signal, (input) => readFile(input, rules));
     operation.hold(loaded.relation);
-    const job = { ...loaded, graph, definition, settings, fileName: file.name };
+    const job = { ...loaded, graph, definition, settings, fileName: file.name, began: operation.snapshot.commit };
     return Operation.retry(store, request, (fresh) => attempt(fresh, job));
   });
 }

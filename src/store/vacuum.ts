@@ -5,12 +5,14 @@ import { type CallOptions, callOptionsIn, callShape } from "../frame/call-option
 import { check, options } from "../model/arguments.js";
 import { present } from "../model/errors.js";
 import type { FeatureRef } from "../model/keys.js";
-import { COMMIT, POSITION } from "../model/system-columns.js";
-import { match, type Plan, select } from "../plan/plan.js";
+import { COMMIT, FEATURE_VERSION, POSITION } from "../model/system-columns.js";
+import { compare, text } from "../plan/expr.js";
+import { column, filter, isEmpty, match, type Plan, select } from "../plan/plan.js";
 import type { Erasure } from "./backend.js";
 import type { StoreContext } from "./context.js";
-import { FeatureTable } from "./feature-table.js";
+import { FeatureTable, type Partition } from "./feature-table.js";
 import { Operation } from "./operation.js";
+import { Retention } from "./retention.js";
 import { sideShapes } from "./side-tables.js";
 
 /** What `vacuum` takes. */
@@ -51,10 +53,15 @@ const vacuumForm = options({
 });
 type Rule = z.output<typeof vacuumForm>;
 
-function doomedRows(table: FeatureTable, until: number, whole: boolean): Plan {
+function expiredRows(table: FeatureTable, until: number, whole: boolean): Plan {
   const row = [...table.shape.keys, COMMIT, POSITION];
   const written = select(table.scan({ until, history: true, includeDeleted: true }), row);
   return whole ? written : match("anti", written, table.scan({ until, includeDeleted: true }), row, true);
+}
+
+function withoutSpared({ shape, version }: Partition, expired: Plan, spared: Plan): Plan {
+  const own = filter(spared, compare("=", column(spared, FEATURE_VERSION), text(version)));
+  return match("anti", expired, own, [...shape.keys, COMMIT], true);
 }
 
 async function attempt(operation: Operation, rule: Rule, until: number): Promise<VacuumResult | undefined> {
@@ -62,6 +69,7 @@ async function attempt(operation: Operation, rule: Rule, until: number): Promise
   const graph = store.graph();
   const erasures: Erasure[] = [];
   const removed: VacuumedRows[] = [];
+  let retention: Retention | undefined;
   const wholeVersions = new Set<Erasure>();
   const chosen = rule.features ?? graph.listFeatures().filter((key) => !graph.get(key).isExternal);
   for (const definition of new Set(chosen.map((feature) => graph.get(feature)))) {
@@ -71,13 +79,20 @@ async function attempt(operation: Operation, rule: Rule, until: number): Promise
     const own = operation.table(definition, undefined);
     const sides = Object.values(sideShapes(graph, spec)).map((shape) => new FeatureTable(snapshot, shape, undefined));
     for (const table of [own, ...sides]) {
+      let spared: Plan | undefined;
       for (const partition of table.partitions(current)) {
         const { version, shape } = partition;
         const { lastCommit, keys } = present(table.info?.versions.get(version));
         const whole = rule.oldFeatureVersions && version !== current && lastCommit <= until;
         // Without a version's ID columns, nothing says which of its rows replaced which.
         if (!whole && !(rule.supersededRows && (version === current || keys.length > 0))) continue;
-        const doomed = await operation.materialize(doomedRows(partition, until, whole));
+        const expired = await operation.materialize(expiredRows(partition, until, whole));
+        if (expired.rows === 0) continue;
+        retention ??= await Retention.of(operation);
+        spared ??= await retention.spared(definition, table, current);
+        const doomed = isEmpty(spared)
+          ? expired
+          : await operation.materialize(withoutSpared(partition, expired.plan, spared));
         if (doomed.rows === 0) continue;
         const horizon = whole ? undefined : until;
         const erasure = { table: shape.name, version, keys: shape.keys, rows: doomed.plan, horizon };

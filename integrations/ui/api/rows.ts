@@ -1,4 +1,5 @@
 /** A page of a feature's stored or outstanding rows, in a stable order. The count and the rows come from one snapshot. */
+
 import { z } from "zod";
 import { countOf, rowsOf } from "../../../src/engine/executor.js";
 import type { Frame } from "../../../src/frame/frame.js";
@@ -11,6 +12,7 @@ import { readFailures } from "../../../src/pipeline/failures.js";
 import { compare, type Expr, integer, type Ordering } from "../../../src/plan/expr.js";
 import { grainOf } from "../../../src/plan/grain.js";
 import { column, extend, filter, hasColumn, isEmpty, limit, type Plan, sort } from "../../../src/plan/plan.js";
+import { resolveForRun } from "../../../src/store/resolve.js";
 import type { RowPage } from "../protocol.js";
 import { cellOf, idText, outlineColumn } from "./cells.js";
 import { featureOf, parameters, type Question, rowsAllowed } from "./question.js";
@@ -89,6 +91,6 @@ export async function rowPage(question: Question): Promise<RowPage> {
     return read(store.read(key, { featureVersion, withSampleHistory, includeSoftDeleted }));
   }
   if (asked.show === "failed") return read(readFailures(store, key));
-  await using increment = await store.resolveUpdate(key, { signal });
+  await using increment = await resolveForRun(store.context, key, { signal });
   return await read(increment[asked.show]);
 }

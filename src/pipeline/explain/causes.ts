@@ -11,7 +11,7 @@ import { ATTEMPTS, ERROR } from "../../store/side-tables.js";
 import { PURGED } from "../purge/group-markers.js";
 import { versionChange } from "./definition-changes.js";
 import type { Cause, FieldComparison, SampleId } from "./explanation.js";
-import { changesSince, departureOf } from "./input-changes.js";
+import { changesSince, departureOf, memberChanges } from "./input-changes.js";
 import type { DepState, InputHistory } from "./input-history.js";
 import { cause, change, type Inquiry, MOST_LISTED, named, when } from "./inquiry.js";
 import { covers, isOneOf, pick } from "./sample-id.js";
@@ -49,6 +49,22 @@ async function filtersThat(
   return found;
 }
 
+/** What makes a key stale for a run although its inputs are the same. */
+function whyUnusable({ question, key: id, stored, isEvicted }: Subject): Cause[] {
+  const { key: feature, idColumns } = question.definition.spec;
+  const causes: Cause[] = [];
+  if (isEvicted) {
+    const message = "It was handed to onOrphaned, but its input is there again, so an outside system may have lost it.";
+    causes.push(cause({ kind: "deleted", feature, id, message }));
+  }
+  const lacking = idColumns.find((name) => stored.some(({ values }) => values[name] === null));
+  if (lacking !== undefined) {
+    const message = `It has rows from before ${show(lacking)} became an ID column.`;
+    causes.push(cause({ kind: "definition_changed", feature, id, message }));
+  }
+  return causes;
+}
+
 async function whyStale(inquiry: Inquiry, subject: Subject): Promise<Cause[]> {
   const { question, key: id, stored, expected } = subject;
   const feature = question.definition.key;
@@ -66,7 +82,10 @@ async function whyStale(inquiry: Inquiry, subject: Subject): Promise<Cause[]> {
       message: `Its row meets the predicate ${show(filter)}.`,
     }),
   );
-  if (!row || row.provenance === wanted?.provenance) return causes;
+  causes.push(...whyUnusable(subject));
+  if (!row) return causes;
+  if (row.provenance === wanted?.provenance)
+    return subject.isRegrouped ? [...causes, ...(await memberChanges(inquiry, question, id, row))] : causes;
   if (expected.length > 1) {
     const message =
       "Several inputs with different versions share its key, so no stored row can match them all. " +

@@ -5,7 +5,7 @@ import type { UntypedRow } from "../../model/feature-types.js";
 export type SampleId = Readonly<UntypedRow>;
 
 /**
- * `new`, `stale` and `orphaned` are what `resolveUpdate` says. `failed` is new or stale with a recorded failure on the
+ * `new`, `stale` and `orphaned` are what `materialize` finds. `failed` is new or stale with a recorded failure on the
  * same inputs, and `absent` is neither expected nor stored.
  */
 export type SampleState = "new" | "stale" | "orphaned" | "failed" | "up_to_date" | "absent";

@@ -183,3 +183,24 @@ export async function changesSince(
   const causes = await inputChanges(inquiry, question, inputs, now, fields, trusted);
   return proven ? causes : [...causes, untraceable(definition.key, key, histories)];
 }
+
+/** Which members replaced which, in a group whose provenance is still that of its stored row. */
+export async function memberChanges(
+  inquiry: Inquiry,
+  question: Question,
+  key: SampleId,
+  row: StoredRow,
+): Promise<Cause[]> {
+  const { recipe, definition } = question;
+  const histories = await inquiry.histories(question, key, row.at);
+  const now = histories.map((history) => history.now());
+  const fields = recipe.spec.fields.map((field) => field.key);
+  const namesOf = (inputs: Inputs): string =>
+    JSON.stringify(inputs.map((state) => [...membersOf(state).keys()].sort()));
+  const hasOthers = (inputs: Inputs): boolean => namesOf(inputs) !== namesOf(now);
+  const { inputs, proven } = await originOf(inquiry.operation, recipe, histories, row, fields, hasOthers);
+  const causes = proven ? await inputChanges(inquiry, question, inputs, now, fields, true) : [];
+  if (causes.length > 0) return causes;
+  const message = "A member was replaced by another of equal version. The stored inputs do not tell which.";
+  return [cause({ kind: "member_left", feature: definition.key, id: key, affects: fields, message })];
+}

@@ -65,20 +65,21 @@ function otherMoments(histories: readonly InputHistory[], row: StoredRow): Momen
   return [...earlier.slice(1, MOST_EARLIER_MOMENTS), ...later.slice(0, MOST_LATER_MOMENTS)];
 }
 
-/** The latest inputs that give the row's provenance in `fields`. */
+/** The latest inputs that give the row's provenance in `fields`, of those that are `plausible`. */
 export async function originOf(
   operation: Operation,
   recipe: Recipe,
   histories: readonly InputHistory[],
   row: StoredRow,
   fields: readonly string[],
+  plausible: (inputs: Inputs) => boolean = () => true,
 ): Promise<Origin> {
   const at = (moment: Moment): Inputs => histories.map((history) => history.at(moment));
   const fitting = async (candidates: readonly Inputs[]): Promise<Inputs | undefined> => {
     const hashes = await provenanceOf(operation, recipe, candidates);
     const fits = (it: Versions): boolean =>
       fields.map(structKey).every((key) => it[key] === row.provenanceByField[key]);
-    return candidates[hashes.findIndex(fits)];
+    return candidates.find((it, index) => fits(present(hashes[index])) && plausible(it));
   };
   const atWrite = at(row);
   const found =

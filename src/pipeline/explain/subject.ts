@@ -33,6 +33,10 @@ export interface Subject {
   readonly stored: readonly StoredRow[];
   readonly isMarker: boolean;
   readonly failure: UntypedRow | undefined;
+  /** Whether its group has other members than those on record. */
+  readonly isRegrouped: boolean;
+  /** Whether a live row of it was handed to `onOrphaned`. */
+  readonly isEvicted: boolean;
   /** At every feature version, newest first. */
   readonly history: readonly StoredRow[];
   readonly historyRows: number;
@@ -115,6 +119,8 @@ export async function subjectOf(
     stored: [...rows, ...markers],
     isMarker: markers.length > 0,
     failure: (await local(limit(verdict.failures, 1)))[0],
+    isRegrouped: (await local(limit(verdict.regrouped, 1))).length > 0,
+    isEvicted: (await local(limit(verdict.evicted, 1))).length > 0,
     history,
     historyRows: history.length < MOST_ROWS ? history.length : await countOf(table.snapshot, scan),
   };

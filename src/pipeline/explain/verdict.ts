@@ -5,13 +5,16 @@ import { FEATURE_VERSION, HELPER_PREFIX, PROVENANCE, PROVENANCE_BY_FIELD } from 
 import { diffOf, orphanKeys, rowsIn, type Stored } from "../../plan/compare.js";
 import { compare, FALSE, integer, least, text } from "../../plan/expr.js";
 import { parseFilter } from "../../plan/filter.js";
-import { groupsSpread, originalName } from "../../plan/grain.js";
+import { groupsSpread, originalName, tracksMembers } from "../../plan/grain.js";
+import { EXPECTED_MEMBERSHIP, withOtherMembers } from "../../plan/membership.js";
 import {
   aggregate,
   column,
   conform,
+  empty,
   extend,
   filter,
+  isEmpty,
   keep,
   match,
   orNulls,
@@ -21,7 +24,7 @@ import {
 } from "../../plan/plan.js";
 import type { Operation } from "../../store/operation.js";
 import { ResolveInputs } from "../../store/resolve-inputs.js";
-import { type Question, questionOf } from "../../store/resolve-options.js";
+import { forRun, type Question, questionOf } from "../../store/resolve-options.js";
 import { sampleRows } from "../../store/samples.js";
 import { standingFailures } from "../failures.js";
 import type { SampleId } from "./explanation.js";
@@ -39,11 +42,15 @@ export interface Verdict {
   readonly expected: Plan;
   /** The failures that stand for those rows. */
   readonly failures: Plan;
+  /** The groups whose members are others than those on record. */
+  readonly regrouped: Plan;
+  /** The keys of which a live row was handed to `onOrphaned`. */
+  readonly evicted: Plan;
 }
 
-/** A resolve's question. A root may lack samples here, and then its stored rows stand for them. */
+/** A run's question. A root may lack samples here, and then its stored rows stand for them. */
 export function questionAbout({ store }: Operation, definition: FeatureDefinition, settings: Settings = {}): Question {
-  if (!definition.spec.isRoot || settings.samples !== undefined) return questionOf(store, definition, settings);
+  if (!definition.spec.isRoot || settings.samples !== undefined) return forRun(questionOf(store, definition, settings));
   return { ...questionOf(store, definition, { ...settings, samples: [] }), samples: undefined };
 }
 
@@ -97,14 +104,15 @@ export async function verdictOn(operation: Operation, whole: Question, ids: read
   const held = async (rows: Plan): Promise<Plan> => (await operation.materialize(rows)).plan;
   const recorded = wanted((await standingFailures(operation, definition)).plan);
 
+  const tracked = samples === undefined && tracksMembers(grain);
   const unlisted = definition.spec.isRoot && samples === undefined;
   const sides = unlisted
     ? await knownSamples(operation, question, recorded)
     : {
         expected: samples === undefined ? (await inputs.expected()).rows : await sampleRows(operation, question),
-        stored: inputs.stored(),
+        stored: inputs.stored(undefined, await inputs.evicted()),
       };
-  const names = [...compared, PROVENANCE, PROVENANCE_BY_FIELD];
+  const names = [...compared, PROVENANCE, PROVENANCE_BY_FIELD, ...(tracked ? [EXPECTED_MEMBERSHIP] : [])];
   const rows = select(wanted(orNulls(sides.expected, names)), names);
   const expected = await held(rows);
   const diff = await held(diffOf(expected, { ...sides.stored, rows: wanted(sides.stored.rows) }, compared));
@@ -116,5 +124,8 @@ export async function verdictOn(operation: Operation, whole: Question, ids: read
     RANKED_STATES.map((state, rank) => extend(select(byState[state], compared), [[RANK, integer(rank)]])),
   );
   const states = aggregate(ranked, keep(select(ranked, compared).columns), [[RANK, least(column(ranked, RANK))]]);
-  return { states, expected, failures };
+  const { memberships, evicted = empty([]) } = sides.stored;
+  const records = tracked && memberships && match("semi", memberships, expected, [...compared, PROVENANCE]);
+  const regrouped = records ? await held(withOtherMembers(records, expected, compared)) : empty([]);
+  return { states, expected, failures, regrouped, evicted: isEmpty(evicted) ? evicted : wanted(evicted) };
 }

@@ -18,7 +18,7 @@ import {
   PROVENANCE,
   PROVENANCE_BY_FIELD,
 } from "../../model/system-columns.js";
-import { diffOf, orphanKeys, outstandingKeys, rowsIn } from "../../plan/compare.js";
+import { diffOf, isIn, orphanKeys, outstandingKeys, rowsIn } from "../../plan/compare.js";
 import { depRows } from "../../plan/dep-rows.js";
 import { expectedRows, joinOn } from "../../plan/expected.js";
 import {
@@ -33,18 +33,22 @@ import {
   FALSE,
   field,
   isTrue,
+  not,
   or,
   struct,
   TRUE,
+  text,
 } from "../../plan/expr.js";
 import { type DepGrain, originalName } from "../../plan/grain.js";
 import { lastPerKey } from "../../plan/last-per-key.js";
+import { EXPECTED_MEMBERSHIP, withOtherMembers } from "../../plan/membership.js";
 import {
   aggregate,
   column,
   distinct,
   empty,
   extend,
+  filter,
   hasColumn,
   keep,
   match,
@@ -57,11 +61,12 @@ import {
 import type { FeatureTable } from "../../store/feature-table.js";
 import type { Operation } from "../../store/operation.js";
 import { ResolveInputs } from "../../store/resolve-inputs.js";
-import { type Question, questionOf } from "../../store/resolve-options.js";
+import { forRun, type Question, questionOf } from "../../store/resolve-options.js";
 import { columnsReadBy, depsByUpstream } from "./columns-read.js";
 import type { FeatureDiff } from "./graph-diff.js";
 
 const IS_EARLIER = `${HELPER_PREFIX}is_earlier`;
+const IS_REGROUPED = `${HELPER_PREFIX}is_regrouped`;
 const wanted = (name: string): string => `${HELPER_PREFIX}wanted_${name}`;
 
 /** In keys: samples, groups or parents. */
@@ -186,11 +191,14 @@ export class Forecast {
     );
     const both = joinOn("left", inputs, before, compared);
     const version = (name: string, key: string): Expr => cast(field(column(both, name), structKey(key)), TEXT);
+    const isRegrouped = isTrue(column(both, wanted(IS_REGROUPED)));
     const fields = spec.fields.map(({ key }) => {
       const provenance = version(wanted(PROVENANCE_BY_FIELD), key);
       const differs = compare("differs", provenance, version(PROVENANCE_BY_FIELD, key));
-      const changes = or([differs, past.redefined?.includes(key) ? isTrue(column(both, IS_EARLIER)) : FALSE]);
-      return { key, changes, data: choose(differs, provenance, version(DATA_VERSION_BY_FIELD, key)) };
+      const isRedefined = past.redefined?.includes(key) ? isTrue(column(both, IS_EARLIER)) : FALSE;
+      // A group with other members gets a data version that it has not had, whichever that is.
+      const kept = choose(isRegrouped, text("regrouped"), version(DATA_VERSION_BY_FIELD, key));
+      return { key, changes: or([differs, isRedefined, isRegrouped]), data: choose(differs, provenance, kept) };
     });
     // A new row is likely to carry its input's columns.
     const carried = due.columns.filter(({ name }) => isUserColumn(name) && !compared.includes(name));
@@ -212,10 +220,16 @@ export class Forecast {
     const { expected: all, estimated } = this.#inputs(question);
     const read = this.#columnsRead(spec.key);
     const names = [...compared, ...read.filter((name) => hasColumn(all, name)), PROVENANCE, PROVENANCE_BY_FIELD];
-    const stored = (await ResolveInputs.locate(operation, question)).stored();
-    const diff = (await operation.materialize(diffOf(select(all, names), stored, compared))).plan;
+    if (hasColumn(all, EXPECTED_MEMBERSHIP)) names.push(EXPECTED_MEMBERSHIP);
+    const inputs = await ResolveInputs.locate(operation, question);
+    const stored = inputs.stored(undefined, await inputs.evicted());
+    const whole = diffOf(select(all, names), stored, compared);
+    const diff = (await operation.materialize(filter(whole, not(isIn(whole, "unrecorded"))))).plan;
 
-    const rows = this.#recomputed(question, union([rowsIn(diff, "new"), rowsIn(diff, "stale")]), past);
+    const others = stored.memberships && withOtherMembers(stored.memberships, diff, compared);
+    const regrouped = extend(select(others ?? empty(diff.columns), compared), [[IS_REGROUPED, TRUE]]);
+    const pending = union([rowsIn(diff, "new"), rowsIn(diff, "stale")]);
+    const rows = this.#recomputed(question, joinOn("left", pending, regrouped, compared), past);
     const flags = spec.fields.map((_, index) => wanted(String(index)));
     const kept = [...compared, ...read.filter((name) => hasColumn(rows, name)), DATA_VERSION_BY_FIELD];
     const { plan: due } = await operation.materialize(select(rows, [...kept, ...flags]));
@@ -247,7 +261,7 @@ export class Forecast {
     const isComputed = this.computed.includes(feature);
     if (!isComputed && !this.#deps.has(feature)) return undefined;
     // With samples, a question reads none of the feature's deps.
-    const question = questionOf(this.operation.store, feature, { samples: [] });
+    const question = forRun(questionOf(this.operation.store, feature, { samples: [] }));
     const past = await this.#past(question, diff);
     const { isRoot } = question.definition.spec;
     this.#settle(feature, past, [past.current, past.earlier], { estimated: isComputed && !isRoot });

@@ -39,7 +39,7 @@ export interface PurgedFeature {
   readonly samples: number;
   /** Stored rows, of all feature versions and all history. */
   readonly rows: number;
-  /** Done markers, and records of failures and of retired children. */
+  /** Done markers, and what else `materialize` recorded about the samples. */
   readonly records: number;
   /** The groups that lose a member but keep others. Their rows are erased, and they are stale. */
   readonly staleGroups: number;

@@ -24,7 +24,7 @@ interface Lead {
 export interface Finding {
   readonly heir: Heir;
   readonly own: Doomed;
-  /** Its done markers, failures and retired children. */
+  /** The rows of its side tables. */
   readonly sides: readonly Doomed[];
   /** The groups that lose their rows but not all of their members. */
   readonly staleGroups: Relation | undefined;

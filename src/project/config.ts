@@ -1,9 +1,9 @@
 /** Loads a project's settings: the file and its parents, then variables, then the caller's overrides. */
 import { dirname, resolve } from "node:path";
 import { z } from "zod";
+import { emitWarning } from "../frame/warning.js";
 import { check, isPlainObject, options } from "../model/arguments.js";
 import { MetaxyError } from "../model/errors.js";
-import { emitWarning } from "../store/warning.js";
 import { checkConverted, convert } from "./config/conform.js";
 import { processEnvironment, withDotenv } from "./config/dotenv.js";
 import { applyFile, requireConfig, searchForConfig } from "./config/files.js";

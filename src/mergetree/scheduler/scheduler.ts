@@ -1,8 +1,9 @@
 /** The resources of one store path, shared by every handle to it in this process. */
+
+import { emitWarning } from "../../frame/warning.js";
 import { check } from "../../model/arguments.js";
 import { MetaxyError } from "../../model/errors.js";
 import { show } from "../../model/text.js";
-import { emitWarning } from "../../store/warning.js";
 import { type WorkloadSettings, type Workloads, workloadForm, workloadName } from "../../store/workload.js";
 import { type Clock, Resource, systemClock } from "./resource.js";
 import { type Access, WorkloadTree } from "./workload-tree.js";

@@ -1,5 +1,6 @@
 /** Named aggregations. A view keeps no rows of its own: its parts' cached states are what is materialized. */
 import { z } from "zod";
+import { emitWarning } from "../../frame/warning.js";
 import { check, options } from "../../model/arguments.js";
 import { TEXT } from "../../model/data-type.js";
 import { hasCode, MetaxyError, messageOf } from "../../model/errors.js";
@@ -9,7 +10,6 @@ import { show, suggest } from "../../model/text.js";
 import type { DatabaseViews } from "../backend.js";
 import type { StoreContext } from "../context.js";
 import { Operation } from "../operation.js";
-import { emitWarning } from "../warning.js";
 import { type Aggregation, AggregationQuery, aggregationShape } from "./aggregate.js";
 import { planOver } from "./answer.js";
 import { tableAlias } from "./guard.js";

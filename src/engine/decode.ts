@@ -1,8 +1,10 @@
 /** Turns vectors into JavaScript values. */
+
 import { isAscii } from "node:buffer";
 import type { Vector } from "@duckdb/node-bindings";
 import type { Column, DataType, StructField } from "../model/data-type.js";
 import { MetaxyError, present } from "../model/errors.js";
+import { decodeJson } from "../model/extended-json.js";
 import type { UntypedRow } from "../model/feature-types.js";
 import { show } from "../model/text.js";
 import { dateFromMicros } from "../model/timestamp.js";
@@ -121,7 +123,7 @@ function decode(vector: Vector, rows: number, type: DataType, column: string): u
     case "text":
       return texts(source);
     case "json":
-      return texts(source).map((text) => (text === null ? null : JSON.parse(text)));
+      return texts(source).map((text) => (text === null ? null : decodeJson(text)));
     case "bytes":
       return blobs(source);
     case "integer":

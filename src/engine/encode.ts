@@ -1,9 +1,10 @@
 /** Puts JavaScript values into vectors, and refuses any that would not come back as it went in. */
-import { isDeepStrictEqual } from "node:util";
+
 import type { Vector } from "@duckdb/node-bindings";
 import { isPlainObject } from "../model/arguments.js";
 import { type DataType, describeType, type StructField, TEXT } from "../model/data-type.js";
 import { present } from "../model/errors.js";
+import { encodeJson, NotJson } from "../model/extended-json.js";
 import { show } from "../model/text.js";
 import { microsOf } from "../model/timestamp.js";
 import { duckdb } from "./bindings.js";
@@ -106,15 +107,10 @@ function setTexts(vector: Vector, texts: readonly string[]): void {
 
 function jsonOf(value: unknown, index: number): string {
   try {
-    const text = JSON.stringify(value);
-    if (isDeepStrictEqual(JSON.parse(text), structuredClone(value))) return text;
-  } catch {
-    // Reported below, like every other value that JSON does not hold.
+    return encodeJson(value);
+  } catch (error) {
+    throw error instanceof NotJson ? new UnfitValue(index, error.message) : error;
   }
-  throw new UnfitValue(
-    index,
-    `${show(value)} would not come back from JSON as it is. Declare the column's exact shape.`,
-  );
 }
 
 function int64Of(value: unknown, index: number, type: DataType): bigint | undefined {

@@ -1,4 +1,5 @@
 /** Turns the zod schemas of a feature's columns into storage types. */
+
 import { z } from "zod";
 import {
   BIGINT,
@@ -8,6 +9,7 @@ import {
   type DataType,
   FLOAT,
   FLOAT32_ARRAY,
+  hasKind,
   INTEGER,
   isKeyType,
   JSON_TEXT,
@@ -18,14 +20,13 @@ import {
 } from "./data-type.js";
 import { MetaxyError } from "./errors.js";
 import type { JsonObject } from "./exact-json.js";
+import { childrenOf, definitionOf, type Schema, tryParse } from "./schema-tree.js";
 import type { FeatureSpec } from "./spec.js";
 import { namesProblem, userColumnsProblem } from "./system-columns.js";
 import { show, suggest } from "./text.js";
 
-type Schema = z.core.$ZodType;
-
 /** A zod schema for each of a feature's own columns. */
-export type ColumnSchemas = Readonly<Record<string, Schema>>;
+export type ColumnSchemas = Readonly<Record<string, z.core.$ZodType>>;
 
 export interface DeclaredColumn extends Column {
   readonly schema: Schema;
@@ -33,16 +34,7 @@ export interface DeclaredColumn extends Column {
 
 class Unstorable extends Error {}
 
-const definitionOf = (schema: Schema): z.core.$ZodTypes["_zod"]["def"] => (schema as z.core.$ZodTypes)._zod.def;
-
-export function accepts(schema: Schema, value: unknown): boolean {
-  try {
-    return z.safeParse(schema, value).success;
-  } catch {
-    // A user's own check may throw on a value that it never expected.
-    return false;
-  }
-}
+export const accepts = (schema: Schema, value: unknown): boolean => tryParse(schema, value) !== undefined;
 
 function commonType(types: readonly DataType[]): DataType {
   const shapes = new Set(types.filter((type) => type.kind !== "null").map((type) => type.kind));
@@ -66,6 +58,44 @@ function typeOfCustom(schema: Schema): DataType {
   if (instanceOf === Date) return TIMESTAMP;
   if (instanceOf === undefined) return JSON_TEXT;
   throw new Unstorable("only instances of Uint8Array, Float32Array and Date can be stored. Declare one of those.");
+}
+
+const unstorableType = (type: string): Unstorable =>
+  new Unstorable(`z.${type}() cannot be stored. Use text, numbers, dates, bytes, arrays, objects or records.`);
+
+/** The schema that a getter gives. It may name one that is defined later, and then gives nothing yet. */
+function resolvedEarly(getter: () => Schema): Schema[] {
+  try {
+    return [getter()].filter((it) => it?._zod);
+  } catch {
+    return [];
+  }
+}
+
+/** The fields of an object that are known already. zod would remember what a getter gives, even if that is nothing yet. */
+function settledFields(def: z.core.$ZodObjectDef): Schema[] {
+  const fields = Object.values(Object.getOwnPropertyDescriptors(z.core.util.rawShape(def) ?? {}));
+  return fields.flatMap(({ value }) => (value?._zod ? [value] : []));
+}
+
+/** Looks inside what is stored as JSON for a part with which no row could be written. */
+function requireStorable(column: Schema): void {
+  const seen = new Set<Schema>();
+  /** `isRequired` says whether every value has this part. Only one level of lazy schemas is entered: they may not end. */
+  const visit = (schema: Schema, isRequired: boolean, isInLazy: boolean): void => {
+    if (seen.has(schema)) return;
+    seen.add(schema);
+    const def = definitionOf(schema);
+    if (isRequired && ["symbol", "function", "promise", "file"].includes(def.type)) throw unstorableType(def.type);
+    if (def.type === "custom") typeOfCustom(schema);
+    else if (def.type === "pipe") visit(def.out, isRequired, isInLazy);
+    else if (def.type === "lazy")
+      for (const it of isInLazy ? [] : resolvedEarly(def.getter)) visit(it, isRequired, true);
+    else if (def.type === "object") for (const it of settledFields(def)) visit(it, isRequired, isInLazy);
+    else if (def.type !== "success")
+      for (const it of childrenOf(schema)) visit(it, isRequired && def.type === "intersection", isInLazy);
+  };
+  visit(column, true, false);
 }
 
 function typeOf(schema: Schema, enclosing: readonly Schema[]): DataType {
@@ -127,9 +157,7 @@ function typeOf(schema: Schema, enclosing: readonly Schema[]): DataType {
     case "transform":
       throw new Unstorable("the result of a transform has no known type. Add one, as in .pipe(z.string()).");
     default:
-      throw new Unstorable(
-        `z.${def.type}() cannot be stored. Use text, numbers, dates, bytes, arrays, objects or records.`,
-      );
+      throw unstorableType(def.type);
   }
 }
 
@@ -156,6 +184,7 @@ export function declareColumns(spec: FeatureSpec, schemas: ColumnSchemas): Decla
     try {
       if (!schema?._zod) throw new Unstorable(`${show(schema)} is not a zod 4 schema. Use one such as z.string().`);
       const type = typeOf(schema, []);
+      if (hasKind(type, "json")) requireStorable(schema);
       if (spec.idColumns.includes(name) && !isKeyType(type)) {
         throw new Unstorable("an ID must be text, a number, a boolean, a date or bytes. Declare one of those.");
       }
@@ -173,6 +202,17 @@ const JSON_SCHEMA_OF: Partial<Record<DataType["kind"], JsonObject>> = {
   float32_array: { type: "array", items: { type: "number", format: "float" } },
 };
 
+function jsonSchemaOf(schema: Schema): JsonObject | undefined {
+  try {
+    return JSON_SCHEMA_OF[typeOf(schema, []).kind];
+  } catch (error) {
+    // The definition could not see behind a recursive schema's getter.
+    if (error instanceof Unstorable)
+      throw new MetaxyError("INVALID_DEFINITION", `In a recursive schema, ${error.message}`);
+    throw error;
+  }
+}
+
 /** The JSON Schema of a feature's own columns, which its definition version hashes. */
 export function toJsonSchema(schemas: ColumnSchemas): JsonObject {
   const schema = z.toJSONSchema(z.strictObject(schemas), {
@@ -181,7 +221,7 @@ export function toJsonSchema(schemas: ColumnSchemas): JsonObject {
       // A default may be computed, such as the time, and would make the version differ on every run.
       delete jsonSchema.default;
       if (["bigint", "date", "custom"].includes(zodSchema._zod.def.type)) {
-        Object.assign(jsonSchema, JSON_SCHEMA_OF[typeOf(zodSchema, []).kind]);
+        Object.assign(jsonSchema, jsonSchemaOf(zodSchema));
       }
     },
   });

@@ -2,8 +2,10 @@
  * The records of JSON text: an array of objects, or objects one after another, as in JSON Lines. The text is only cut
  * into objects here, so that a file of any size streams. `JSON.parse` reads each of them.
  */
+
 import { randomUUID } from "node:crypto";
 import { type MetaxyError, messageOf } from "../../model/errors.js";
+import { decodeJson } from "../../model/extended-json.js";
 import { show } from "../../model/text.js";
 import { type FileRecord, type InputFile, MAX_RECORD_SIZE } from "./input-file.js";
 import { LINE_BREAK, type TextSource } from "./text.js";
@@ -13,7 +15,7 @@ const MAYBE_LARGE_INTEGER = /[:,[]\s*-?\d{16}/;
 const STRING_OR_LAST_COMMA = /("[^"\\]*(?:\\.[^"\\]*)*")|,(?=\s*[}\]])/g;
 
 /** `JSON.parse`, but an integer that a number would round is a bigint. */
-export function parseJson(text: string): unknown {
+function parsePlainJson(text: string): unknown {
   if (!MAYBE_LARGE_INTEGER.test(text)) return JSON.parse(text);
   const tag = randomUUID();
   const tagged = text.replace(STRING_OR_NUMBER, (token) =>
@@ -23,6 +25,9 @@ export function parseJson(text: string): unknown {
     typeof value === "string" && value.startsWith(tag) ? BigInt(value.slice(tag.length)) : value,
   );
 }
+
+/** Also reads the tagged values of an exported JSON column. */
+export const parseJson = (text: string): unknown => decodeJson(text, parsePlainJson);
 
 /** Deleting an object's last line in an editor leaves a comma before its end. */
 function parseRow(text: string): object {

@@ -18,6 +18,7 @@ import { withoutMaps } from "./foreign-values.js";
 import type { RowRules } from "./load-objects.js";
 import type { ArrowTable, PolarsFrame } from "./peer-types.js";
 import { loadArrow, loadPolars } from "./peers.js";
+import { type ParsedBy, withStoredValues } from "./stored-values.js";
 import { toArrowTable } from "./to-arrow.js";
 
 /** What a read of one table takes from storage, and what it leaves alone. */
@@ -48,6 +49,8 @@ export interface OpenRows {
   readonly rows?: number | undefined;
   /** Whether the rows come from a file, which holds a JSON column as text. */
   readonly foreign?: boolean;
+  /** The feature whose schemas the rows have been through, if one has. */
+  readonly parsedBy?: ParsedBy | undefined;
   /** Why the plan may not be shown, if it may not. */
   readonly planRefusal?: Error;
   release(): void;
@@ -83,6 +86,11 @@ export class Frame<Row = UntypedRow> implements AsyncIterable<Row> {
   opening(change: (opened: OpenRows) => OpenRows): Frame<Row> {
     const source: FrameSource = async (...request) => change(await this.#source(...request));
     return new Frame(source, this.#filters, this.#steps);
+  }
+
+  /** The same frame, known to hold what this feature's schemas returned. @internal */
+  parsedBy(parsedBy: ParsedBy | undefined): Frame<Row> {
+    return this.opening((opened) => ({ ...opened, parsedBy }));
   }
 
   #then<Next>(step: Step): Frame<Next> {
@@ -146,9 +154,10 @@ export class Frame<Row = UntypedRow> implements AsyncIterable<Row> {
   }
 
   async *#chunks(options?: CallOptions): AsyncGenerator<Row[]> {
-    const { plan, executor, release } = await this.#open(options);
+    const { plan, executor, parsedBy, release } = await this.#open(options);
     try {
-      for await (const chunk of executor.chunks(plan)) yield decodeRows(chunk, plan.columns) as Row[];
+      for await (const chunk of executor.chunks(plan))
+        yield withStoredValues(decodeRows(chunk, plan.columns), parsedBy) as Row[];
     } finally {
       release();
     }
@@ -174,7 +183,10 @@ export class Frame<Row = UntypedRow> implements AsyncIterable<Row> {
 
   /** All the rows, in memory. */
   toArray(options?: CallOptions): Promise<Row[]> {
-    return this.using(options, ({ plan, executor }) => rowsOf(executor, plan) as Promise<Row[]>);
+    return this.using(
+      options,
+      async ({ plan, executor, parsedBy }) => withStoredValues(await rowsOf(executor, plan), parsedBy) as Row[],
+    );
   }
 
   /** The number of rows. */

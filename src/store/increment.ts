@@ -1,6 +1,8 @@
 /** The answer of `resolveUpdate`. Its rows are copied out of the store, so nothing that happens there changes them. */
+
 import type { Relation } from "../engine/relation.js";
 import { type Frame, relationFrame } from "../frame/frame.js";
+import type { ParsedBy } from "../frame/stored-values.js";
 import { MetaxyError } from "../model/errors.js";
 import type { UntypedRow } from "../model/feature-types.js";
 import type { State } from "../plan/compare.js";
@@ -22,6 +24,7 @@ export interface Increment<Expected = UntypedRow, Stored = UntypedRow> extends A
 export interface HeldRows {
   readonly plan: Plan;
   readonly rows: number | undefined;
+  readonly parsedBy?: ParsedBy | undefined;
 }
 
 /** Every frame of an increment refers to this, so it is collected after the last of them. */
@@ -70,8 +73,8 @@ export function heldFrames(
       for (const relation of relations) relation.release();
     };
   };
-  const frameOf = ({ plan, rows }: HeldRows): Frame =>
-    store.asResult(relationFrame(rows === 0 ? empty(plan.columns) : plan, hold, rows));
+  const frameOf = ({ plan, rows, parsedBy }: HeldRows): Frame =>
+    store.asResult(relationFrame<UntypedRow>(rows === 0 ? empty(plan.columns) : plan, hold, rows).parsedBy(parsedBy));
   return { frameOf, free };
 }
 

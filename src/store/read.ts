@@ -71,7 +71,13 @@ export function read(store: StoreContext, feature: FeatureRef, given: unknown): 
         history: settings.withSampleHistory,
         includeDeleted: settings.includeSoftDeleted,
       });
-      return { plan, executor: table.snapshot, scans: table.snapshot.scans, release: () => operation.release() };
+      return {
+        plan,
+        parsedBy: definition,
+        executor: table.snapshot,
+        scans: table.snapshot.scans,
+        release: () => operation.release(),
+      };
     } catch (error) {
       operation.release(error);
       throw error;

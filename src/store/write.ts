@@ -3,6 +3,7 @@ import type { Relation } from "../engine/relation.js";
 import { type CallOptions, callOptionsIn, callShape } from "../frame/call-options.js";
 import type { RowRules } from "../frame/load-objects.js";
 import { loadRows, type Rows } from "../frame/load-rows.js";
+import { changingColumns, TargetFeature } from "../frame/stored-values.js";
 import { check, options, unchecked } from "../model/arguments.js";
 import type { Column } from "../model/data-type.js";
 import { accepts } from "../model/declared-columns.js";
@@ -90,12 +91,21 @@ export function knownColumns(graph: FeatureGraph, { spec }: FeatureDefinition, s
   return [...(snapshot.table(spec.tableName)?.columns ?? []), ...upstream].filter(({ name }) => isUserColumn(name));
 }
 
+/** The tables whose versions `writeRules` may ask for, to recognize an export of a feature's earlier rows. */
+export const tablesForRules = (definitions: readonly FeatureDefinition[]): string[] =>
+  definitions.filter((it) => changingColumns(it.declaredColumns).length > 0).map(({ spec }) => spec.tableName);
+
 export function writeRules(graph: FeatureGraph, definition: FeatureDefinition, snapshot: Snapshot): RowRules {
   return {
     action: actionOn(definition),
     declared: definition.declaredColumns,
     known: knownColumns(graph, definition, snapshot),
     spec: definition.spec,
+    target: new TargetFeature(
+      definition.spec,
+      graph,
+      (version) => snapshot.table(definition.spec.tableName)?.versions.has(version) ?? false,
+    ),
   };
 }
 
@@ -234,7 +244,10 @@ async function writeAll(
     ...callOptionsIn(settings),
     operation: "write",
     subject: given.map(({ definition }) => definition.key).join(", "),
-    tables: replaceChildren === undefined ? [] : given.map(({ definition }) => definition.spec.tableName),
+    tables:
+      replaceChildren === undefined
+        ? tablesForRules(given.map(({ definition }) => definition))
+        : given.map(({ definition }) => definition.spec.tableName),
   };
   return Operation.run(store, request, async (operation) => {
     const batches: Batch[] = [];

@@ -83,10 +83,15 @@ export async function resolveIn(operation: Operation, question: Question): Promi
     return {
       plan: question.samples === undefined ? withDataVersions(plan) : plan,
       rows: copied && counts[state] > 0 ? undefined : counts[state],
+      parsedBy: question.samples === undefined ? undefined : question.definition,
     };
   };
   const relations = [diff, orphaned, ...(copied ? [copied] : [])];
-  const parts = { new: outstanding("new"), stale: outstanding("stale"), orphaned };
+  const parts = {
+    new: outstanding("new"),
+    stale: outstanding("stale"),
+    orphaned: { plan: orphaned.plan, rows: orphaned.rows, parsedBy: question.definition },
+  };
   return { increment: incrementOf(operation.store, relations, parts), expected: rows, diff: diff.plan };
 }
 

@@ -1,4 +1,5 @@
 /** Turns the chosen rows and their previous ones into batches of inputs, in the order of their keys. */
+
 import { namesOf } from "../../model/data-type.js";
 import { present } from "../../model/errors.js";
 import type { UntypedRow } from "../../model/feature-types.js";
@@ -16,6 +17,7 @@ import { column, hasColumn, type Named, type Plan, project, sort, union, without
 import type { Job } from "./job.js";
 import { byKey, pick, type SameKey } from "./keys.js";
 import { FLAGGED, type Previous } from "./previous-rows.js";
+import { HandedValues, type Watcher } from "./taken-over.js";
 
 export type Versions = Readonly<Record<string, string>>;
 
@@ -27,6 +29,8 @@ export interface Task {
   readonly provenance: Versions;
   /** For a root: the sample, whose columns a result takes over. */
   readonly sample: UntypedRow | undefined;
+  /** Tells which values of a result have been through the schemas already. */
+  readonly handed: HandedValues | undefined;
 }
 
 const ROW = `${HELPER_PREFIX}row`;
@@ -86,7 +90,12 @@ function changesIn(job: Job, previous: Previous | undefined): Changes {
 
 const NONE: readonly UntypedRow[] = [];
 
-function taskOf({ keys, grain, spec, aggregates }: Job, records: SameKey, changesOf: Changes): Task {
+function taskOf(
+  { keys, grain, spec, aggregates }: Job,
+  records: SameKey,
+  changesOf: Changes,
+  watch: Watcher | undefined,
+): Task {
   const own = records.length === 1 ? records : records.filter((it) => it[ROW]);
   const old = own.length === records.length ? NONE : records.filter((it) => it[OLD_ROW]);
   const record = present(own[0]);
@@ -99,11 +108,14 @@ function taskOf({ keys, grain, spec, aggregates }: Job, records: SameKey, change
   const input = aggregates
     ? { key, rows: own.map((it) => it[ROW]), provenance, changedFields, previous }
     : { key, row, provenance, changedFields, previous };
-  return { input, record, provenance: given, sample: spec.isRoot ? { ...row } : undefined };
+  const sample = spec.isRoot ? { ...row } : undefined;
+  const handed = watch?.([...old.map((it) => it[OLD_ROW] as UntypedRow), ...(sample ? [row] : [])]);
+  return { input, record, provenance: given, sample, handed };
 }
 
 export async function* batchesOf(job: Job, rows: Plan, previous: Previous | undefined): AsyncGenerator<Task[]> {
   const changesOf = changesIn(job, previous);
+  const watch = HandedValues.watcher(job.definition);
   for await (const batch of byKey(job, recordsOf(job, rows, previous?.rows), job.settings.batchSize))
-    yield batch.map((records) => taskOf(job, records, changesOf));
+    yield batch.map((records) => taskOf(job, records, changesOf, watch));
 }

@@ -7,6 +7,7 @@ import type { CheckedConfig, FeatureConfig, FeatureShape, Flatten, ShapeOfConfig
 import { FeatureGraph } from "./graph.js";
 import { FeatureSpec } from "./spec.js";
 import { show } from "./text.js";
+import { sizeProblem } from "./value-size.js";
 
 /** A class made by `BaseFeature`. An instance is one validated row of the feature's own columns. */
 export interface FeatureClass<Shape extends FeatureShape = FeatureShape, Key extends string = string> {
@@ -62,7 +63,10 @@ export function BaseFeature(config: FeatureConfig): unknown {
       .filter(isFeatureClass);
 
     constructor(row: unknown) {
-      Object.assign(this, check(z.looseObject(columns ?? {}), row, `row of ${show(spec.key)}`, "INVALID_ROW"));
+      const schema = z.looseObject(columns ?? {});
+      const problem = sizeProblem(row, schema);
+      if (problem) throw new MetaxyError("INVALID_ROW", `Invalid row of ${show(spec.key)}: ${problem}`);
+      Object.assign(this, check(schema, row, `row of ${show(spec.key)}`, "INVALID_ROW"));
     }
   }
   FeatureGraph.active().add(Feature);

@@ -30,6 +30,7 @@ import {
 } from "./keys.js";
 import { userColumnsProblem } from "./system-columns.js";
 import { firstRepeated, show } from "./text.js";
+import { sizeProblem } from "./value-size.js";
 
 /** What `new FeatureSpec` takes. */
 export interface FeatureSpecInput {
@@ -61,7 +62,10 @@ const sharedShape = {
   fields: z.array(z.unknown()).min(1, "List at least one field, or leave `fields` out.").default([{}]),
   // Checked in place, because a copy would forget how its numbers were spelt.
   metadata: z
-    .custom<JsonObject>((value) => isPlainObject(value) && z.json().safeParse(value).success, "Expected a JSON object.")
+    .custom<JsonObject>(
+      (value) => isPlainObject(value) && !sizeProblem(value) && z.json().safeParse(value).success,
+      "Expected a JSON object.",
+    )
     .optional(),
   description: z.string().nullable().default(null),
 };

@@ -4,8 +4,8 @@ import { extname } from "node:path";
 import { withScratchFile } from "../../src/engine/scratch.js";
 import type { CallOptions } from "../../src/frame/call-options.js";
 import type { Frame } from "../../src/frame/frame.js";
-import { cellText, toJson } from "../../src/json/values.js";
-import { type Column, isNumeric, namesOf } from "../../src/model/data-type.js";
+import { cellText, toJson, withJsonTags } from "../../src/json/values.js";
+import { type Column, hasKind, isNumeric, namesOf } from "../../src/model/data-type.js";
 import { MetaxyError, throwIfAborted } from "../../src/model/errors.js";
 import type { UntypedRow } from "../../src/model/feature-types.js";
 import type { InputOf } from "../parameters.js";
@@ -105,15 +105,17 @@ function printParquet(frame: Frame, out: Output, path: string | undefined, call:
 async function printText(frame: Frame, out: Output, input: RowsInput, call: CallOptions): Promise<number> {
   const medium = input.output === undefined ? out.stdout : FILE;
   const columns = await frame.schema();
+  const format = formatOf(input);
+  const tagged = format === "table" ? [] : columns.filter(({ type }) => hasKind(type, "json"));
   let count = 0;
   async function* batches(): Batches {
     for await (const rows of frame.batches(BATCH_ROWS, call)) {
       throwIfAborted(call.signal);
       count += rows.length;
+      for (const { name, type } of tagged) for (const row of rows) row[name] = withJsonTags(row[name], type);
       yield rows;
     }
   }
-  const format = formatOf(input);
   const chunks =
     format === "table"
       ? asTable(batches(), columns, medium)

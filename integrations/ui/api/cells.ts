@@ -24,7 +24,8 @@ function* piecesOf(value: unknown, isNested: boolean): Generator<string> {
     }
   } else if (value instanceof Float32Array) {
     yield* enclosed("[", value, (item) => [String(Number(item.toPrecision(7)))], "]");
-  } else if (Array.isArray(value)) yield* enclosed("[", value, (item) => piecesOf(item, true), "]");
+  } else if (Array.isArray(value) || value instanceof Map || value instanceof Set)
+    yield* enclosed<unknown>("[", value, (item) => piecesOf(item, true), "]");
   else yield* enclosed("{", Object.entries(value), entryPieces, "}");
 }
 

@@ -2,10 +2,12 @@
  * Parquet, Polars and Arrow have fewer types than we do: no bigint apart from integer, no JSON, no absent key, and in
  * Polars no map. On the way in, a column's declaration says what its values stand for.
  */
+
 import { UnfitValue } from "../engine/encode.js";
 import { isPlainObject } from "../model/arguments.js";
 import { BIGINT, type DataType, entriesOf, findColumn, hasKind } from "../model/data-type.js";
 import { MetaxyError } from "../model/errors.js";
+import { decodeJson } from "../model/extended-json.js";
 import { show } from "../model/text.js";
 
 /** The type with each map as a list of `{ key, value }`. */
@@ -40,7 +42,7 @@ export function nanosecondsError(column: string): MetaxyError {
 
 function parseJson(text: string, index: number): unknown {
   try {
-    return JSON.parse(text);
+    return decodeJson(text);
   } catch {
     throw new UnfitValue(index, `${show(text)} is not JSON, which is how this column is kept. Encode it as JSON text.`);
   }
@@ -49,12 +51,16 @@ function parseJson(text: string, index: number): unknown {
 const isEntry = (value: unknown): value is { key: string; value: unknown } =>
   isPlainObject(value) && typeof value.key === "string" && "value" in value;
 
+/** How the source holds what is declared as JSON: as JSON text, as the decoded values, or in a type of its own. */
+export type JsonForm = "text" | "decoded" | "typed";
+
 /** The value as the declared type has it. One that does not fit is left for the schema to refuse. */
-export function restored(value: unknown, type: DataType | undefined, index: number, jsonIsText: boolean): unknown {
-  const inner = (member: unknown, wanted: DataType | undefined): unknown => restored(member, wanted, index, jsonIsText);
+export function restored(value: unknown, type: DataType | undefined, index: number, json: JsonForm): unknown {
+  const inner = (member: unknown, wanted: DataType | undefined): unknown => restored(member, wanted, index, json);
+  if (type?.kind === "json" && json === "decoded") return value;
   if (type?.kind === "bigint") return Number.isSafeInteger(value) ? BigInt(Number(value)) : value;
   if (typeof value === "bigint") return Number.isSafeInteger(Number(value)) ? Number(value) : value;
-  if (jsonIsText && type?.kind === "json" && typeof value === "string") return parseJson(value, index);
+  if (json === "text" && type?.kind === "json" && typeof value === "string") return parseJson(value, index);
   if (type?.kind === "list" && value instanceof Float32Array) return [...value];
   const item = type && "item" in type ? type.item : undefined;
   // Embeddings are long, and need nothing.

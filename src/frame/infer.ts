@@ -20,13 +20,15 @@ import { namesProblem } from "../model/system-columns.js";
 import { show } from "../model/text.js";
 
 const MAX_STRUCT_FIELDS = 1000;
-const MAX_VALUE_DEPTH = 32;
+/** Over all levels. Each field is a column to the engine, and shared objects can make very many of a small value. */
+const MAX_NESTED_FIELDS = 20_000;
+const MAX_INFERRED_DEPTH = 32;
 
 const DECLARE = "Declare the column, with z.record() or z.json() if its shape varies.";
 const LIST: DataType = { kind: "list", item: NULL };
 const STRUCT: DataType = { kind: "struct", fields: [] };
 
-function outerType(value: unknown): DataType | undefined {
+export function outerType(value: unknown): DataType | undefined {
   if (typeof value === "string") return TEXT;
   if (typeof value === "number") return Number.isSafeInteger(value) && !Object.is(value, -0) ? INTEGER : FLOAT;
   if (value === null || value === undefined) return NULL;
@@ -51,6 +53,11 @@ function itemType(lists: readonly unknown[], depth: number): DataType {
   return type;
 }
 
+function fieldCount(type: DataType): number {
+  if (type.kind === "struct") return type.fields.reduce((count, field) => count + 1 + fieldCount(field.type), 0);
+  return "item" in type ? fieldCount(type.item) : 0;
+}
+
 function fieldsOf(values: readonly unknown[], depth: number): StructField[] {
   const objects = values as readonly (Record<string, unknown> | null | undefined)[];
   const names = new Set<string>();
@@ -64,9 +71,19 @@ function fieldsOf(values: readonly unknown[], depth: number): StructField[] {
         : namesProblem([...names]);
     if (problem) throw new UnfitValue(index, `${problem} ${DECLARE}`);
   }
+  let count = 0;
   return [...names].map((name) => {
     const members = objects.map((object) => (object && Object.hasOwn(object, name) ? object[name] : undefined));
-    return { name, type: inferType(members, NULL, depth + 1), nullable: members.includes(null) };
+    const type = inferType(members, NULL, depth + 1);
+    count += 1 + fieldCount(type);
+    if (count > MAX_NESTED_FIELDS) {
+      const problem = `its objects have over ${MAX_NESTED_FIELDS} keys at all their levels together.`;
+      throw new UnfitValue(
+        members.findIndex((it) => it !== undefined),
+        `${problem} ${DECLARE}`,
+      );
+    }
+    return { name, type, nullable: members.includes(null) };
   });
 }
 
@@ -81,8 +98,8 @@ export function inferType(values: readonly unknown[], earlier: DataType = NULL, 
     );
   };
   const firstValue = (): number => Math.max(0, values.findIndex(Boolean));
-  if (depth > MAX_VALUE_DEPTH)
-    throw new UnfitValue(firstValue(), `it is nested over ${MAX_VALUE_DEPTH} levels deep. ${DECLARE}`);
+  if (depth > MAX_INFERRED_DEPTH)
+    throw new UnfitValue(firstValue(), `it is nested over ${MAX_INFERRED_DEPTH} levels deep. ${DECLARE}`);
   let type = earlier;
   let previous: DataType | undefined;
   for (let index = 0; index < values.length; index++) {

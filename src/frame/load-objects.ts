@@ -1,23 +1,21 @@
 /** Checks row objects and loads them into the engine, a chunk at a time. */
 import { setImmediate } from "node:timers/promises";
-import { z } from "zod";
 import { UnfitValue } from "../engine/encode.js";
 import { type Relation, RelationBuilder, UnfitColumn } from "../engine/relation.js";
 import { CHUNK_ROWS } from "../engine/vectors.js";
-import { describeIssue, isPlainObject } from "../model/arguments.js";
+import { isPlainObject } from "../model/arguments.js";
 import { type Column, type DataType, findColumn, hasKind, NULL, namesOf } from "../model/data-type.js";
-import { accepts, type DeclaredColumn } from "../model/declared-columns.js";
-import { type ErrorCode, MetaxyError, messageOf, throwIfAborted } from "../model/errors.js";
+import type { DeclaredColumn } from "../model/declared-columns.js";
+import { type ErrorCode, MetaxyError, present, throwIfAborted } from "../model/errors.js";
 import type { UntypedRow } from "../model/feature-types.js";
 import type { FeatureSpec } from "../model/spec.js";
 import { isByFieldColumn, namesProblem } from "../model/system-columns.js";
 import { misspeltAs, show } from "../model/text.js";
-import { dateFromMicros, microsOf } from "../model/timestamp.js";
-import { restored } from "./foreign-values.js";
+import { ColumnParser, type RowKind } from "./column-parser.js";
+import { type JsonForm, restored } from "./foreign-values.js";
 import { inferType } from "./infer.js";
-
-// Deeper values are refused later; this only ends the copy of one that contains itself.
-const MAX_COPIED_DEPTH = 64;
+import { requireBounded } from "./parse-value.js";
+import { snapshotOfRow, type TargetFeature } from "./stored-values.js";
 
 /** What rows are checked against. */
 export interface RowRules {
@@ -30,6 +28,12 @@ export interface RowRules {
   readonly known?: readonly Column[] | undefined;
   /** Set if the rows were decoded from columns: those of a frame of ours, or of a file or another library. */
   readonly origin?: "frame" | "foreign";
+  /** The feature whose schemas `declared` holds. Its own stored values are not parsed a second time. */
+  readonly target?: TargetFeature | undefined;
+  /** By default, `"table"` if the rows have an `origin`, and else `"objects"`. */
+  readonly kind?: RowKind | undefined;
+  /** Whether a frame of the target's stored rows is taken unchecked, because it is checked when it is written. */
+  readonly trustsStored?: boolean;
   /** The feature that the rows are for. A file uses it to say on which line an ID or a version is missing. */
   readonly spec?: FeatureSpec | undefined;
   readonly needsVersions?: boolean;
@@ -72,33 +76,17 @@ function versionsOf(value: unknown, index: number): unknown {
   return versions;
 }
 
-function parsed(schema: DeclaredColumn["schema"], value: unknown, index: number): unknown {
-  let result: z.ZodSafeParseResult<unknown>;
-  try {
-    result = z.safeParse(schema, value);
-  } catch (error) {
-    throw new UnfitValue(index, `its schema threw on ${show(value)}: ${messageOf(error)}`);
-  }
-  if (result.success) return result.data;
-  // A stored row cannot tell null from absent, so either stands for the other.
-  const other = value === null ? undefined : null;
-  if ((value === null || value === undefined) && accepts(schema, other)) return z.parse(schema, other);
-  const { path, problem } = describeIssue(result.error);
-  const remedy =
-    value === null || value === undefined
-      ? "Give it a value, or make the column's schema .nullable()."
-      : `Correct the value ${show(value)}, or the column's schema.`;
-  throw new UnfitValue(index, `${path && `at ${path}, `}${problem} ${remedy}`);
-}
-
 class Loader {
   readonly #types = new Map<string, DataType>();
+  readonly #parsers: ReadonlyMap<string, ColumnParser>;
   #loaded = 0;
 
   constructor(
     private readonly builder: RelationBuilder,
     private readonly rules: RowRules,
   ) {
+    const { declared, target, origin, kind = origin ? "table" : "objects" } = rules;
+    this.#parsers = new Map(declared.map((column) => [column.name, new ColumnParser(column, kind, target)]));
     if (!rules.partial) for (const { name, type } of rules.declared) this.#types.set(name, type);
     this.#admit(Object.fromEntries((rules.names ?? []).map((name) => [name, null])), 0);
   }
@@ -146,39 +134,35 @@ class Loader {
     return row as UntypedRow;
   }
 
+  #jsonFormOf(name: string): JsonForm {
+    const { origin, known = [] } = this.rules;
+    if (origin === "foreign") return "text";
+    return hasKind(findColumn(known, name)?.type ?? NULL, "json") ? "decoded" : "typed";
+  }
+
   #valuesOf(rows: readonly UntypedRow[], name: string): unknown[] {
     const inherited = name in Object.prototype;
-    const given = rows.map((row) => (inherited && !Object.hasOwn(row, name) ? undefined : row[name]));
+    let given = rows.map((row) => (inherited && !Object.hasOwn(row, name) ? undefined : row[name]));
     try {
       const declared = findColumn(this.rules.declared, name);
       if (declared) {
         const { partial, origin } = this.rules;
-        const values = origin
-          ? given.map((it, index) => restored(it, declared.type, index, origin === "foreign"))
-          : given;
-        return values.map((it, index) => (partial && it === undefined ? null : parsed(declared.schema, it, index)));
+        const parser = present(this.#parsers.get(name));
+        const json = this.#jsonFormOf(name);
+        return rows.map((row, index) => {
+          const value = origin ? restored(given[index], declared.type, index, json) : given[index];
+          return partial && value === undefined ? null : parser.parse(value, row, index);
+        });
       }
-      const values = isByFieldColumn(name) ? given.map(versionsOf) : given;
+      if (isByFieldColumn(name)) given = given.map(versionsOf);
+      else for (let index = 0; index < given.length; index++) requireBounded(given[index], index);
       const earlier = this.#types.get(name) ?? NULL;
-      if (!needsHint(earlier)) this.#types.set(name, inferType(values, earlier));
-      return values;
+      if (!needsHint(earlier)) this.#types.set(name, inferType(given, earlier));
+      return given;
     } catch (error) {
       throw error instanceof UnfitValue ? new UnfitColumn(name, error) : error;
     }
   }
-}
-
-/** A copy that later changes to the original do not reach. It keeps a timestamp's microseconds. */
-export function snapshotOf(value: unknown, depth = 0): unknown {
-  if (typeof value !== "object" || value === null || depth > MAX_COPIED_DEPTH) return value;
-  if (Array.isArray(value)) return value.map((item) => snapshotOf(item, depth + 1));
-  if (value instanceof Date) return Number.isNaN(value.getTime()) ? value : dateFromMicros(microsOf(value));
-  if (value instanceof Uint8Array) return new Uint8Array(value);
-  if (value instanceof Float32Array) return value.slice();
-  if (!isPlainObject(value) && (depth > 0 || Symbol.iterator in value || value instanceof Promise)) return value;
-  const copy: UntypedRow = { ...value };
-  for (const key in copy) if (typeof copy[key] === "object") copy[key] = snapshotOf(copy[key], depth + 1);
-  return copy;
 }
 
 /** A generator may reuse one object for every row, so each of its rows is copied as it comes. */
@@ -189,9 +173,9 @@ export async function* inChunks(rows: Iterable<unknown> | AsyncIterable<unknown>
   }
   const chunk: unknown[] = [];
   if (Symbol.asyncIterator in rows) {
-    for await (const row of rows) if (chunk.push(snapshotOf(row)) === CHUNK_ROWS) yield chunk.splice(0);
+    for await (const row of rows) if (chunk.push(snapshotOfRow(row)) === CHUNK_ROWS) yield chunk.splice(0);
   } else {
-    for (const row of rows) if (chunk.push(snapshotOf(row)) === CHUNK_ROWS) yield chunk.splice(0);
+    for (const row of rows) if (chunk.push(snapshotOfRow(row)) === CHUNK_ROWS) yield chunk.splice(0);
   }
   if (chunk.length > 0) yield chunk;
 }

@@ -74,8 +74,16 @@ async function withoutMadeUpTypes({ plan, executor }: OpenRows, rules: RowRules)
   );
 }
 
-async function loadFrame(frame: Frame<unknown>, rules: RowRules, options: CallOptions): Promise<Relation> {
+/** The rules, with what the frame says about whose rows it holds. */
+function rulesFor({ parsedBy }: OpenRows, rules: RowRules): RowRules {
+  if (!parsedBy) return rules;
+  if (parsedBy.key !== rules.target?.key) return { ...rules, kind: "input" };
+  return { ...rules, kind: "stored", declared: rules.trustsStored ? [] : rules.declared };
+}
+
+async function loadFrame(frame: Frame<unknown>, given: RowRules, options: CallOptions): Promise<Relation> {
   const load = async (opened: OpenRows): Promise<Relation> => {
+    const rules = rulesFor(opened, given);
     const { columns } = opened.plan;
     const problem = namesProblem(columns.map(({ name }) => name));
     if (problem) throw new MetaxyError("INVALID_ROW", `${rules.action}: ${problem}`);
@@ -87,7 +95,7 @@ async function loadFrame(frame: Frame<unknown>, rules: RowRules, options: CallOp
       options.signal,
     );
   };
-  return (await frame.loadedBySource(rules, options)) ?? frame.using(options, load, rules);
+  return (await frame.loadedBySource(given, options)) ?? frame.using(options, load, given);
 }
 
 function loadPolars(given: PolarsEager | PolarsLazy, rules: RowRules, options: CallOptions): Promise<Relation> {

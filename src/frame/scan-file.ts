@@ -18,6 +18,7 @@ import { parquetPlan } from "./files/parquet.js";
 import { inputType } from "./files/row-reader.js";
 import { Frame, type FrameSource, type OpenRows } from "./frame.js";
 import type { RowRules } from "./load-objects.js";
+import { TargetFeature } from "./stored-values.js";
 
 /** What `scanFile` takes. */
 export interface ScanOptions extends FileOptions {
@@ -25,7 +26,7 @@ export interface ScanOptions extends FileOptions {
   readonly feature?: FeatureRef | undefined;
 }
 
-type Opened = Pick<OpenRows, "plan" | "foreign" | "release">;
+type Opened = Pick<OpenRows, "plan" | "foreign" | "parsedBy" | "release">;
 
 const scanForm = options({ ...fileShape, feature: unchecked<FeatureRef>() });
 const NO_RULES: RowRules = { action: "", declared: [] };
@@ -42,13 +43,15 @@ export async function readFile(file: InputFile, expected: RowRules, checked?: Ro
 }
 
 function rulesOf(feature: FeatureRef): RowRules {
+  const graph = FeatureGraph.active();
   // A class need not be in the active graph.
   if (typeof feature === "function") {
     const { spec, columns } = feature as FeatureClass;
-    return { ...NO_RULES, spec, declared: columns ? declareColumns(spec, columns) : [] };
+    const declared = columns ? declareColumns(spec, columns) : [];
+    return { ...NO_RULES, spec, declared, target: new TargetFeature(spec, graph) };
   }
-  const { spec, declaredColumns } = FeatureGraph.active().get(feature);
-  return { ...NO_RULES, spec, declared: declaredColumns };
+  const { spec, declaredColumns } = graph.get(feature);
+  return { ...NO_RULES, spec, declared: declaredColumns, target: new TargetFeature(spec, graph) };
 }
 
 /** Types without checks, for rows that a filter may yet drop and that meet their schemas afterwards. */
@@ -64,10 +67,15 @@ const isPlainParquet = ({ format, options: { versionFrom, normalize }, isKept }:
   format === "parquet" && isKept && !versionFrom && !normalize;
 
 async function open(file: InputFile, own: RowRules | undefined, wanted: RowRules | undefined): Promise<Opened> {
-  if (own) return opened(await readFile(file, own));
+  if (own) {
+    const parsedBy = own.target && { key: own.target.key, declaredColumns: own.declared };
+    return { ...opened(await readFile(file, own)), parsedBy };
+  }
   if (isPlainParquet(file)) return { plan: await parquetPlan(file), foreign: true, release: () => undefined };
   if (!wanted) return opened(await readFile(file, NO_RULES));
-  return opened(await readFile(file, { ...wanted, spec: undefined, partial: true }, typesOf(wanted)));
+  return opened(
+    await readFile(file, { ...wanted, spec: undefined, target: undefined, partial: true }, typesOf(wanted)),
+  );
 }
 
 /**

@@ -95,7 +95,7 @@ async function attempt(
   const rules = { ...writeRules(graph, definition, operation.snapshot), action: actionOn(definition.key) };
   const rows = operation.hold(
     await loadRows(
-      relationFrame(labelled.plan, () => labelled.retain().release),
+      relationFrame(labelled.plan, () => labelled.retain().release).parsedBy(definition),
       rules,
       operation.options,
     ),

@@ -6,6 +6,7 @@ import type { Relation } from "../engine/relation.js";
 import { type CallOptions, callOptionsIn, callShape } from "../frame/call-options.js";
 import type { Frame } from "../frame/frame.js";
 import { loadRows } from "../frame/load-rows.js";
+import { changingColumns } from "../frame/stored-values.js";
 import { check, options } from "../model/arguments.js";
 import { NULL, TEXT } from "../model/data-type.js";
 import { MetaxyError } from "../model/errors.js";
@@ -35,7 +36,7 @@ import { Operation } from "./operation.js";
 import { pushedGraphWith } from "./pushes/pushed-graph.js";
 import { ResolveInputs } from "./resolve-inputs.js";
 import type { Question } from "./resolve-options.js";
-import { knownColumns } from "./write.js";
+import { writeRules } from "./write.js";
 
 /** What `rebase` takes. */
 export interface RebaseOptions extends CallOptions {
@@ -118,15 +119,24 @@ export async function rebase(store: StoreContext, feature: FeatureRef, rows: unk
   const definition = graph.get(feature);
   const action = actionOn(definition.key);
   return Operation.run(store, target.request, async (operation) => {
-    // The rows meet their schemas when they are written.
-    const known = [...definition.declaredColumns, ...knownColumns(graph, definition, operation.snapshot)];
-    const loaded = operation.hold(await loadRows(rows, { action, declared: [], known }, operation.options));
+    // The rows meet their schemas when they are written. Those that change values are applied now, while it can still be
+    // told which values are input.
+    const rules = writeRules(graph, definition, operation.snapshot);
+    const declared = changingColumns(rules.declared);
+    const known = [...rules.declared, ...(rules.known ?? [])];
+    const loaded = operation.hold(
+      await loadRows(
+        rows,
+        { action, declared, known, target: rules.target, partial: true, trustsStored: true },
+        operation.options,
+      ),
+    );
     const engine = embeddedExecutor(settings.signal);
     await refuseFaults(engine, loaded.positioned, idFaults(loaded.positioned, compared, action), action);
     const provenance = await provenanceAt(operation, target);
     const labelled = relabelled(orNulls(loaded.positioned, compared), provenance.plan, target);
     // Of two rows with one ID the last wins, so their order is kept.
     const relation = await operation.compute(without(sort(labelled, [POSITION]), [POSITION]));
-    return heldFrames(store, [relation]).frameOf(relation);
+    return heldFrames(store, [relation]).frameOf(relation).parsedBy(definition);
   });
 }

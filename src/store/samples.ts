@@ -10,19 +10,23 @@ import { column, filter, isEmpty, keep, orNulls, type Plan, project } from "../p
 import { refuseFaults } from "./faults.js";
 import type { Operation } from "./operation.js";
 import type { Question } from "./resolve-options.js";
-import { knownColumns } from "./write.js";
+import { writeRules } from "./write.js";
 
 /** The given samples as expected rows. Of a root's samples with one ID, the last counts. */
 export async function sampleRows(
   operation: Operation,
   { graph, definition, recipe, grain, samples, filters }: Question,
 ): Promise<Plan> {
-  const { spec, declaredColumns: declared } = definition;
+  const { spec } = definition;
   const { snapshot } = operation;
   const action = `Cannot use the samples of ${show(spec.key)}`;
-  const known = knownColumns(graph, definition, snapshot);
   // Only a root's samples must have all of its IDs.
-  const rules = { action, declared, partial: true, known, spec: spec.isRoot ? spec : undefined };
+  const rules = {
+    ...writeRules(graph, definition, snapshot),
+    action,
+    partial: true,
+    spec: spec.isRoot ? spec : undefined,
+  };
   const { positioned: given, rows: count } = operation.hold(await loadRows(samples, rules, operation.options));
   const ids = grain.compared;
   const faults = [...idFaults(given, ids, action), ...versionFaults(given, spec, action)];

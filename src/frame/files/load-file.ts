@@ -97,6 +97,7 @@ export async function loadFile(file: InputFile, expected: RowRules, checked = ex
   const rules: RowRules = {
     ...checked,
     action: file.action,
+    kind: "table",
     placeOf: (index) => placeOf(chunk[index]?.line ?? 0),
     names: reader.columnsSeen.filter((name) => !expectation.replaces(name)),
     ...(columns && { origin: "foreign", known: [...columns, ...(checked.known ?? [])] }),

@@ -1,11 +1,14 @@
 /** Turns a file's records into rows, with the names and types that a feature expects. */
+
 import type { z } from "zod";
 import { isPlainObject } from "../../model/arguments.js";
 import { type DataType, findColumn, namesOf, TEXT } from "../../model/data-type.js";
 import { accepts, type DeclaredColumn } from "../../model/declared-columns.js";
 import type { MetaxyError } from "../../model/errors.js";
 import type { UntypedRow } from "../../model/feature-types.js";
+import { changesValues, outputSchema } from "../../model/output-schema.js";
 import {
+  FEATURE_VERSION,
   isByFieldColumn,
   namesProblem,
   PROVENANCE_BY_FIELD,
@@ -15,6 +18,7 @@ import {
 import { firstRepeated, misspeltAs, show, showAll } from "../../model/text.js";
 import { structKeysOf } from "../../plan/recipe.js";
 import type { RowRules } from "../load-objects.js";
+import { changingColumns } from "../stored-values.js";
 import { ColumnNames } from "./column-names.js";
 import { BadValue, type Conventions, Undecided } from "./conventions.js";
 import { readDate } from "./dates.js";
@@ -83,6 +87,10 @@ export class RowReader {
   /** The columns that the feature allows to be empty. */
   readonly #optional: ReadonlySet<string>;
   #names: readonly string[] = [];
+  /** Where the records have their feature version, if they do and it matters. */
+  #versionAt = -1;
+  /** Whether the record in hand is one of the feature's own stored rows. */
+  #isExported = false;
   #columns: readonly { readonly name: string; readonly read: CellReader }[] = [];
 
   constructor(
@@ -102,10 +110,26 @@ export class RowReader {
     return this.expectation.file.refuse(`${place}: ${message}`, code);
   }
 
+  /** An exported row holds what the schema returned, which may be of another type than the schema takes. */
   #cellReader(name: string): CellReader {
+    const own = findColumn(this.expectation.rules.declared, name);
+    const readInput = this.#readerOf(name, own);
+    if (!own || !changesValues(own.schema)) return readInput;
+    const readStored = this.#readerOf(name, { ...own, schema: outputSchema(own.schema) });
+    return (value) => {
+      try {
+        if (this.#isExported) return readStored(value);
+      } catch (error) {
+        // Someone has replaced the cell with input.
+        if (!(error instanceof BadValue)) throw error;
+      }
+      return readInput(value);
+    };
+  }
+
+  #readerOf(name: string, own: DeclaredColumn | undefined): CellReader {
     const { conventions, textual } = this;
-    const { declared, known = [] } = this.expectation.rules;
-    const own = findColumn(declared, name);
+    const { known = [] } = this.expectation.rules;
     const other = isByFieldColumn(name) ? VERSIONS : findColumn([...systemColumns([]), ...known], name)?.type;
     const type = own ? inputType(own) : other;
     const blank = own && type?.kind === "text" && !mayBeAbsent(own) ? "" : undefined;
@@ -140,11 +164,18 @@ export class RowReader {
         : namesProblem(matched.map(({ name }) => name));
     if (problem) throw this.#refuse(line, undefined, new BadValue(problem, "INVALID_FILE"));
     this.#names = names;
+    if (changingColumns(this.expectation.rules.declared).length > 0)
+      this.#versionAt = matched.findIndex(({ name }) => name === FEATURE_VERSION);
     this.#columns = matched.map(({ name }) => {
       const read = this.#cellReaders.get(name) ?? this.#cellReader(name);
       this.#cellReaders.set(name, read);
       return { name, read };
     });
+  }
+
+  #begin(record: FileRecord): void {
+    this.#adopt(record);
+    this.#isExported = this.expectation.rules.target?.hasVersion(record.values[this.#versionAt]) ?? false;
   }
 
   /** The columns that the records so far have had. */
@@ -170,7 +201,7 @@ export class RowReader {
 
   /** Lets a record's values have their say in the file's conventions. What is wrong with them is told later. */
   survey(record: FileRecord): void {
-    this.#adopt(record);
+    this.#begin(record);
     for (const [index, { read }] of this.#columns.entries()) {
       try {
         read(record.values[index]);
@@ -192,7 +223,7 @@ export class RowReader {
 
   /** Throws `Undecided` if the rest of the file has to be surveyed first. */
   read(record: FileRecord): UntypedRow {
-    this.#adopt(record);
+    this.#begin(record);
     const { versions, rules } = this.expectation;
     const row: UntypedRow = {};
     let column: string | undefined;

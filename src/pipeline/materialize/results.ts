@@ -1,5 +1,6 @@
 /** Makes rows of what `compute` returned, and finds those that the store would refuse before they are buffered with others. */
-import { snapshotOf } from "../../frame/load-objects.js";
+
+import { snapshotOf } from "../../frame/snapshot.js";
 import { isPlainObject } from "../../model/arguments.js";
 import type { Column } from "../../model/data-type.js";
 import { hasCode, MetaxyError } from "../../model/errors.js";
@@ -12,6 +13,7 @@ import {
   PROVENANCE_BY_FIELD,
 } from "../../model/system-columns.js";
 import { show, suggest } from "../../model/text.js";
+import { sizeProblem } from "../../model/value-size.js";
 import { structKeysOf } from "../../plan/recipe.js";
 import { Intake } from "../../store/writer/intake.js";
 import { IdClaims } from "./id-claims.js";
@@ -75,13 +77,19 @@ function rowOf(job: Job, task: Task, result: unknown): UntypedRow {
     if (name === "__proto__") throw invalid(`${show(name)} cannot be used as a name. Rename it.`);
     if (job.keys.includes(name)) requireSameKey(name, value, record[name]);
     // A copy, because `compute` may reuse its objects while the row waits to be written.
-    else row[name] = snapshotOf(value, 1);
+    else row[name] = snapshotOf(value);
   }
   const versions = isStored ? undefined : result[DATA_VERSION_BY_FIELD];
   if (versions !== undefined && versions !== null) {
     row[DATA_VERSION_BY_FIELD] = dataVersionsOf(job, task, versions);
     row[DATA_VERSION] = result[DATA_VERSION];
   }
+  // IDs are turned into text before the row is checked.
+  for (const name of job.spec.idColumns) {
+    const problem = Array.isArray(row[name]) && sizeProblem(row[name]);
+    if (problem) throw invalid(`In the column ${show(name)} of a result, ${problem}`);
+  }
+  task.handed?.mark(row, result, sample);
   return row;
 }
 

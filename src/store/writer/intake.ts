@@ -1,8 +1,8 @@
 /** Checks each put against the store and against earlier puts, so that what is buffered can always be written together. */
 import type { Relation } from "../../engine/relation.js";
 import { Frame } from "../../frame/frame.js";
-import { snapshotOf } from "../../frame/load-objects.js";
 import { loadRows } from "../../frame/load-rows.js";
+import { snapshotOfRow } from "../../frame/stored-values.js";
 import type { Column } from "../../model/data-type.js";
 import type { FeatureDefinition } from "../../model/definition.js";
 import type { FeatureGraph } from "../../model/graph.js";
@@ -11,7 +11,7 @@ import { entriesByFeature } from "../../model/keys.js";
 import { evolve } from "../../plan/schema-change.js";
 import type { StoreContext } from "../context.js";
 import { Operation } from "../operation.js";
-import { checkBatch, writeRules } from "../write.js";
+import { checkBatch, tablesForRules, writeRules } from "../write.js";
 import { quickCheck } from "./quick-check.js";
 
 /** One feature's share of a put. */
@@ -27,9 +27,9 @@ interface Accepted {
 
 /** Columnar inputs are left as they are: they do not change, and are read when they are checked. */
 function copyOf(rows: unknown): unknown {
-  if (Array.isArray(rows)) return [...rows].map((row) => snapshotOf(row));
+  if (Array.isArray(rows)) return [...rows].map(snapshotOfRow);
   const isPlain = rows instanceof Object && Symbol.iterator in rows && !("getChildAt" in rows || "lazy" in rows);
-  return isPlain ? Array.from(rows as Iterable<unknown>, (row) => snapshotOf(row)) : rows;
+  return isPlain ? Array.from(rows as Iterable<unknown>, snapshotOfRow) : rows;
 }
 
 export const isStream = ({ rows }: Piece<unknown>): boolean =>
@@ -40,7 +40,7 @@ export async function readStreams(pieces: readonly Piece<unknown>[]): Promise<Pi
   const read: Piece<unknown>[] = [];
   for (const piece of pieces) {
     const rows: unknown[] = [];
-    if (isStream(piece)) for await (const row of piece.rows as AsyncIterable<unknown>) rows.push(snapshotOf(row));
+    if (isStream(piece)) for await (const row of piece.rows as AsyncIterable<unknown>) rows.push(snapshotOfRow(row));
     read.push(isStream(piece) ? { ...piece, rows } : piece);
   }
   return read;
@@ -84,7 +84,8 @@ export class Intake {
   /** Takes all of the pieces or none. The caller releases the relations. */
   check(pieces: readonly Piece<unknown>[]): Promise<Piece<Relation>[]> {
     const subject = pieces.map(({ definition }) => definition.key).join(", ");
-    return Operation.run(this.store, { operation: "put", subject, tables: [] }, async (operation) => {
+    const tables = tablesForRules(pieces.map(({ definition }) => definition));
+    return Operation.run(this.store, { operation: "put", subject, tables }, async (operation) => {
       const loaded: Piece<Relation>[] = [];
       const grown = new Map<FeatureDefinition, readonly Column[]>();
       for (const { definition, rows } of pieces) {

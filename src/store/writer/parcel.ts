@@ -1,8 +1,10 @@
 /** The rows of one flush. They are committed together under one idempotency key, so a retry cannot double them. */
+
 import { randomUUID } from "node:crypto";
 import { embeddedExecutor, rowsOf } from "../../engine/executor.js";
 import type { Relation } from "../../engine/relation.js";
 import { loadRows } from "../../frame/load-rows.js";
+import { withStoredValues } from "../../frame/stored-values.js";
 import { type Column, findColumn } from "../../model/data-type.js";
 import type { FeatureDefinition } from "../../model/definition.js";
 import type { UntypedRow } from "../../model/feature-types.js";
@@ -97,13 +99,14 @@ export class Parcel {
 
   /** Adds the rows to `found`, in the order in which they were put. */
   async collect(found: Map<string, UntypedRow[]>): Promise<void> {
-    for (const [{ key }, segments] of this.#segments) {
+    for (const [definition, segments] of this.#segments) {
+      const { key } = definition;
       const all = found.get(key) ?? [];
       found.set(key, all);
       for (const segment of segments) {
         const rows = Array.isArray(segment)
           ? (segment as UntypedRow[])
-          : await rowsOf(embeddedExecutor(), segment.plan);
+          : withStoredValues(await rowsOf(embeddedExecutor(), segment.plan), definition);
         for (const row of rows) all.push(row);
       }
     }

@@ -2,17 +2,19 @@
  * Recognises, without the engine, rows that a write is certain to take: those that look like rows it has taken. It never
  * refuses anything. Whatever it is unsure of goes through the write's own checks, so their rules exist only once.
  */
-import { z } from "zod";
+import { parseInput, parseStored } from "../../frame/parse-value.js";
+import { isUnedited } from "../../frame/stored-values.js";
 import { isPlainObject } from "../../model/arguments.js";
 import type { Column, DataType } from "../../model/data-type.js";
 import type { FeatureDefinition } from "../../model/definition.js";
-import { DATA_VERSION_BY_FIELD, PROVENANCE_BY_FIELD } from "../../model/system-columns.js";
+import { encodeJson } from "../../model/extended-json.js";
+import { changesValues, isAbsent } from "../../model/output-schema.js";
+import { DATA_VERSION_BY_FIELD, isByFieldColumn, PROVENANCE_BY_FIELD } from "../../model/system-columns.js";
+import { sizeProblem } from "../../model/value-size.js";
 import { structKeysOf } from "../../plan/recipe.js";
 
 type Test = (value: unknown) => boolean;
 
-const MOST_JSON_DEPTH = 16;
-const isAbsent = (value: unknown): value is null | undefined => value === null || value === undefined;
 const isText = (value: unknown): boolean => typeof value === "string" && value.isWellFormed();
 const isWhole = (value: unknown): boolean => Number.isSafeInteger(value) && !Object.is(value, -0);
 
@@ -25,15 +27,6 @@ function everyEntry(object: unknown, test: (name: string, value: unknown) => boo
   if (!isPlainObject(object)) return false;
   for (const name in object) if (!test(name, object[name])) return false;
   return true;
-}
-
-function isJson(value: unknown, depth = 0): boolean {
-  if (typeof value === "number") return Number.isFinite(value) && !Object.is(value, -0);
-  if (typeof value !== "object" || value === null) return value === null || typeof value === "boolean" || isText(value);
-  const holds: Test = (item) => depth < MOST_JSON_DEPTH && isJson(item, depth + 1);
-  return Array.isArray(value)
-    ? everyItem(value, holds)
-    : everyEntry(value, (name, item) => isText(name) && holds(item));
 }
 
 function objectsOf(columns: readonly Column[]): Test {
@@ -62,7 +55,8 @@ function presentValuesOf(type: DataType): Test {
     case "float32_array":
       return (value) => value instanceof Float32Array;
     case "json":
-      return isJson;
+      // Throws for a value that it cannot take.
+      return (value) => encodeJson(value) !== "";
     case "list": {
       const item = valuesOf(type.item);
       return (value) => Array.isArray(value) && everyItem(value, item);
@@ -84,27 +78,34 @@ function valuesOf(type: DataType): Test {
 
 /** `columns` are those of rows that the feature's table is known to take. */
 export function quickCheck({ spec, declaredColumns }: FeatureDefinition, columns: readonly Column[]): Test {
-  const declared = declaredColumns.map(({ name, type, schema }) => ({ name, schema, fits: valuesOf(type) }));
-  const tests = new Map(columns.map(({ name, type }) => [name, valuesOf(type)]));
-  for (const { name } of declared) tests.set(name, () => true);
+  const declared = declaredColumns.map((column) => ({ column, fits: valuesOf(column.type) }));
+  const tests = new Map<string, Test>();
+  for (const { name, type } of columns) {
+    const fits = valuesOf(type);
+    tests.set(name, isByFieldColumn(name) ? fits : (value) => !sizeProblem(value) && fits(value));
+  }
+  for (const { name } of declaredColumns) tests.set(name, () => true);
   const fields = structKeysOf(spec);
   const hasVersions: Test = (versions) =>
     isPlainObject(versions) && fields.every((name) => typeof versions[name] === "string");
   const passesSchemas = (row: Record<string, unknown>): boolean =>
-    declared.every(({ name, schema, fits }) => {
-      const value = row[name];
-      const first = z.safeParse(schema, value);
-      const result = !first.success && isAbsent(value) ? z.safeParse(schema, value === null ? undefined : null) : first;
-      return result.success && fits(result.data) && !(isAbsent(result.data) && spec.idColumns.includes(name));
+    declared.every(({ column, fits }) => {
+      const { name, schema } = column;
+      const parse = changesValues(schema) && isUnedited(row, spec.key, name) ? parseStored : parseInput;
+      const parsed = parse(column, row[name], 0);
+      return fits(parsed) && !(isAbsent(parsed) && spec.idColumns.includes(name));
     });
-  return (row) => {
+  const isFamiliar: Test = (row) => {
     if (!isPlainObject(row) || !everyEntry(row, (name, value) => tests.get(name)?.(value) ?? false)) return false;
     if (!spec.idColumns.every((name) => Object.hasOwn(row, name) && !isAbsent(row[name]) && !Number.isNaN(row[name])))
       return false;
     if (!hasVersions(row[PROVENANCE_BY_FIELD])) return false;
     if (!isAbsent(row[DATA_VERSION_BY_FIELD]) && !hasVersions(row[DATA_VERSION_BY_FIELD])) return false;
+    return passesSchemas(row);
+  };
+  return (row) => {
     try {
-      return passesSchemas(row);
+      return isFamiliar(row);
     } catch {
       return false;
     }

@@ -5,6 +5,7 @@
  * that shows which group a member has left. Once the run has acted, a later vacuum removes them.
  */
 import { rowsOf } from "../engine/executor.js";
+import { emitWarning } from "../frame/warning.js";
 import { namesOf } from "../model/data-type.js";
 import type { FeatureDefinition } from "../model/definition.js";
 import type { FeatureGraph } from "../model/graph.js";
@@ -18,7 +19,6 @@ import { leftoverRows } from "./leftovers.js";
 import type { Operation } from "./operation.js";
 import { graphOf, StoredDefinitions } from "./pushes/stored-definitions.js";
 import { FIELD_VERSIONS, sideShapes } from "./side-tables.js";
-import { emitWarning } from "./warning.js";
 
 const WRITE_ORDER = [COMMIT, POSITION];
 

@@ -6,6 +6,7 @@
  */
 import { z } from "zod";
 import { embeddedExecutor, totalsOf } from "../../engine/executor.js";
+import { emitWarning } from "../../frame/warning.js";
 import { findColumn, namesOf, widen } from "../../model/data-type.js";
 import { accepts } from "../../model/declared-columns.js";
 import {
@@ -39,7 +40,6 @@ import {
 import { appendTo, combine } from "../../store/change-parts.js";
 import type { Operation } from "../../store/operation.js";
 import { untouched } from "../../store/untouched.js";
-import { emitWarning } from "../../store/warning.js";
 import { prepare } from "../../store/write.js";
 import { renewedEvictions } from "./evict.js";
 import { computedColumns, versionRecord } from "./field-versions.js";

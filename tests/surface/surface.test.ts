@@ -1,4 +1,7 @@
-/** Released names must be kept. After adding one on purpose, run this file with `-u` and commit the lists. */
+/**
+ * Released names must be kept. After adding one on purpose, run this file with `-u` and commit the lists. The types are
+ * in signatures.api.md, which `npm run check:api` checks.
+ */
 import { spawnSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { globSync } from "tinyglobby";
@@ -18,17 +21,14 @@ const lines = (all: readonly string[]) => `${all.join("\n")}\n`;
 const membersIn = ({ declarations }: Export) =>
   declarations.flatMap((it) => (ts.isClassDeclaration(it) || ts.isInterfaceDeclaration(it) ? membersOf(it) : []));
 
-test("the entry points export these names, with these members", async () => {
-  const describe = (it: Export) => {
-    const members = [...new Set(membersIn(it).map(({ name }) => name?.getText() ?? "new"))].sort();
-    return `  ${it.isValue ? "" : "type "}${it.name}${members.length > 0 ? `: ${members.join(" ")}` : ""}`;
-  };
-  const listed = entries.flatMap(({ name, exports }) => [name, ...exports.map(describe)]);
-  await expect(lines(listed)).toMatchFileSnapshot("exports.txt");
-  for (const { source, exports } of entries) {
-    const values = exports.filter(({ isValue }) => isValue).map(({ name }) => name);
-    expect(Object.keys(await import(source.href)).sort()).toEqual(values);
+// The report of signatures cannot tell a class from one that is exported only as a type.
+test("the entry points export these values at run time", async () => {
+  const listed = [];
+  for (const { name, source } of entries) {
+    const values = Object.keys(await import(source.href)).sort();
+    listed.push(name, ...values.map((value) => `  ${value}`));
   }
+  await expect(lines(listed)).toMatchFileSnapshot("exports.txt");
 });
 
 test("the command line has these commands and flags", async () => {

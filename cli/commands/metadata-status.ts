@@ -6,8 +6,10 @@ export default defineCommand({
   name: "metadata status",
   summary: "Count each feature's missing, stale and orphaned samples",
   details:
-    "A root feature has no counts, since only you know its samples. --assert-in-sync also fails on a feature that is " +
-    "empty because an upstream is yet to be written, and on a root that has rows only at other versions.",
+    "A root feature has no counts, since only you know its samples. Waiting for names the upstream features to run " +
+    "first. Fallback gives the rows that are read from another store; every other column is about this one. " +
+    "--assert-in-sync also fails on a feature that is empty because an upstream is yet to be written, " +
+    "and on a root that has rows only at other versions.",
   examples: [
     "metaxy metadata status --all-features",
     `metaxy metadata status video/transcript --global-filter "language = 'en'" --verbose`,

@@ -1,5 +1,5 @@
-import { type FeatureStatus, featureStatus, sampleDetails, statusJson } from "../../src/pipeline/status.js";
-import { awaitedFinder, needsNothing } from "../../src/pipeline/waiting.js";
+import { sampleDetails, statusJson } from "../../src/json/status.js";
+import { type FeatureStatus, StatusReader } from "../../src/pipeline/status.js";
 import type { MetadataStore } from "../../src/store/metadata-store.js";
 import type { InputFor } from "../command.js";
 import type command from "../commands/metadata-status.js";
@@ -22,9 +22,16 @@ const LABELS: Readonly<Record<FeatureStatus["status"], Text>> = {
   up_to_date: green("up to date"),
 };
 
-/** Below a bumped code version a feature has neither rows nor inputs, and "up to date" would mislead. */
-const labelOf = ({ status, storeRows }: FeatureStatus): Text =>
-  status === "up_to_date" && storeRows === 0 ? dim("empty") : LABELS[status];
+/** "Up to date" would mislead for a feature that has no rows, or whose inputs are not final. */
+function labelOf({ status, storeRows, waitingFor }: FeatureStatus): Text {
+  if (status !== "up_to_date") return LABELS[status];
+  if (storeRows === 0) return dim("empty");
+  return waitingFor.length > 0 ? yellow("waiting") : LABELS[status];
+}
+
+/** The other columns are all about the store itself. */
+const fallbackRows = ({ storeRows, storeRowsFrom }: FeatureStatus): string | undefined =>
+  storeRowsFrom && `${counted(storeRows, "row")} in ${storeRowsFrom.name}`;
 
 /** The store and features of the current code, or of a pushed version. */
 async function subjectOf(input: Input, session: Session): Promise<Selected & { readonly store: MetadataStore }> {
@@ -40,19 +47,19 @@ async function subjectOf(input: Input, session: Session): Promise<Selected & { r
 
 function printStatuses(out: Output, statuses: readonly FeatureStatus[], { progress }: Input): void {
   const anyFailed = statuses.some(({ failed }) => failed > 0);
-  const fallbackOf = ({ store }: FeatureStatus): string | undefined =>
-    store?.resolvedFrom?.name === store?.name ? undefined : store?.resolvedFrom?.name;
+  const anyWaiting = statuses.some(({ waitingFor }) => waitingFor.length > 0);
   const columns: [string, (status: FeatureStatus) => Cell, boolean?][] = [
     ["Feature", ({ feature }) => bold(feature)],
     ["Status", labelOf],
-    ["Rows", ({ storeRows }) => storeRows],
+    ["Rows", ({ storeRows, storeRowsFrom }) => (storeRowsFrom ? 0 : storeRows)],
     ["Missing", ({ counts }) => counts?.new],
     ["Stale", ({ counts }) => counts?.stale],
     ["Orphaned", ({ counts }) => counts?.orphaned],
     ["Failed", ({ failed }) => failed, anyFailed],
     // Rounded down, so that only a finished feature shows 100%.
     ["Done", ({ progressPercentage: it }) => (it === undefined ? "" : `${Math.floor(it * 10) / 10}%`), progress],
-    ["Read from", fallbackOf, statuses.some(fallbackOf)],
+    ["Waiting for", ({ waitingFor }) => waitingFor.join(", "), anyWaiting],
+    ["Fallback", fallbackRows, statuses.some(fallbackRows)],
   ];
   const shown = columns.filter(([, , wanted = true]) => wanted);
   out.table(
@@ -82,18 +89,12 @@ function statusesJson(statuses: readonly FeatureStatus[], missing: readonly stri
 }
 
 /** The features that fail `--assert-in-sync`. */
-async function culpritsAmong(
-  store: MetadataStore,
-  statuses: readonly FeatureStatus[],
-  signal: AbortSignal | undefined,
-): Promise<string[]> {
-  const awaitedBy = awaitedFinder(store, { signal });
+async function culpritsAmong(reader: StatusReader, statuses: readonly FeatureStatus[]): Promise<string[]> {
   const culprits: string[] = [];
-  for (const status of statuses) {
-    const { feature } = status;
-    if (!needsNothing(status)) culprits.push(feature);
-    else if (status.storeRows === 0) {
-      const awaited = await awaitedBy(feature);
+  for (const { feature, status, storeRows } of statuses) {
+    if (status !== "up_to_date" && status !== "root_feature") culprits.push(feature);
+    else if (storeRows === 0) {
+      const awaited = await reader.blockersOfEmpty(feature);
       const above = awaited.filter((key) => key !== feature);
       const reason = above.length > 0 ? `waits for ${above.join(" and ")}` : "has no rows at its current version";
       if (awaited.length > 0) culprits.push(`${feature} (${reason})`);
@@ -115,11 +116,12 @@ export async function reportStatus(input: Input, session: Session): Promise<void
   };
   const statuses: FeatureStatus[] = [];
   const behind = await session.step("Checking", async ({ signal }, report) => {
+    const reader = new StatusReader(store, { ...settings, signal });
     for (const key of keys) {
       report(`${key}, ${statuses.length + 1} of ${keys.length}`);
-      statuses.push(await featureStatus(store, key, { ...settings, signal }));
+      statuses.push(await reader.statusOf(key));
     }
-    return input.assertInSync ? culpritsAmong(store, statuses, signal) : [];
+    return input.assertInSync ? culpritsAmong(reader, statuses) : [];
   });
 
   if (input.format === "json") out.json(statusesJson(statuses, missing, input));

@@ -1,11 +1,12 @@
 /** The tools that say what is out of date, why, and what a change will cost. */
 import { z } from "zod";
 import { snakeCase } from "../../src/json/snake-case.js";
+import { statusJson } from "../../src/json/status.js";
 import { MetaxyError } from "../../src/model/errors.js";
 import { explain } from "../../src/pipeline/explain/explain.js";
 import { explainAllFeatures } from "../../src/pipeline/explain/overview.js";
 import { impact } from "../../src/pipeline/impact/impact.js";
-import { type FeatureStatus, featureStatus, statusJson } from "../../src/pipeline/status.js";
+import { featureStatuses } from "../../src/pipeline/status.js";
 import { conditions, defineTool, flag, OFFSET, optional, STORE } from "./tool.js";
 
 const SAMPLE_KEYS = 5;
@@ -26,7 +27,9 @@ export const PIPELINE_TOOLS = [
   defineTool({
     name: "status",
     description:
-      "How many samples of each feature are missing (new), stale, orphaned or failed, with the first few IDs of each kind.",
+      "How many samples of each feature are missing (new), stale, orphaned or failed, with the first few IDs of each kind. " +
+      "A feature with waiting_for is not final, even if it is up_to_date: those upstream features have to be run first. " +
+      "With store_rows_from, store_rows counts the rows of that fallback store, and every other number this store's.",
     takes: {
       feature_keys: optional(z.array(z.string()).min(1), "By default, every feature of the project"),
       ...STORE,
@@ -39,8 +42,7 @@ export const PIPELINE_TOOLS = [
       const keys = new Set(input.feature_keys?.map(call.feature) ?? own);
       const store = await call.store(input.store_name);
       const settings = { ...resolveOptions(input), sampleKeys: SAMPLE_KEYS, signal: call.signal };
-      const statuses: FeatureStatus[] = [];
-      for (const key of keys) statuses.push(await featureStatus(store, key, settings));
+      const statuses = await featureStatuses(store, [...keys], settings);
       const { items, nextOffset } = call.answers.page(statuses.map(statusJson), input.offset);
       return {
         needs_update: statuses.some(({ needsUpdate }) => needsUpdate),

@@ -5,7 +5,7 @@ import stringWidth from "string-width";
 import { describe, expect, test } from "vitest";
 import { cliProject } from "../support/cli.js";
 import { inOrder, valuesIn } from "../support/stores.js";
-import { FEATURES, FILES, HOSTILE, seededVideos } from "./videos.js";
+import { FEATURES, FILES, HOSTILE, SUMMARIES, seededVideos } from "./videos.js";
 
 const { shared, copy } = seededVideos();
 const linesOf = (text: string) => text.trimEnd().split("\n");
@@ -18,10 +18,10 @@ describe("status", () => {
       "metadata status --all-features --assert-in-sync --progress -v",
     );
     expect(linesOf(stdout).slice(0, 4)).toEqual([
-      "Feature     Status         Rows  Missing  Stale  Orphaned  Done",
+      "Feature     Status         Rows  Missing  Stale  Orphaned  Done   Waiting for",
       "raw/video   root              3",
       "transcript  needs update      3        1      1         1  66.6%",
-      "summary     never written     0        3      0         0  0%",
+      "summary     never written     0        3      0         0  0%     transcript",
     ]);
     expect(stdout).toContain('transcript\n  Missing samples: id="v4"\n  Stale samples: id="v2"\n');
     expect([code, stderr]).toEqual([1, "Not in sync: transcript, summary.\n"]);
@@ -32,10 +32,20 @@ describe("status", () => {
     const { stdout, stderr, code } = await copy({ "features.js": bumped }).run(
       "metadata status raw/video transcript --assert-in-sync",
     );
-    expect(linesOf(stdout)[2]).toMatch(/^transcript +empty +0 /);
+    expect(linesOf(stdout)[2]).toMatch(/^transcript +empty +0 .* raw\/video$/);
     expect([code, stderr]).toEqual([
       1,
       "Not in sync: raw/video (has no rows at its current version), transcript (waits for raw/video).\n",
+    ]);
+  });
+
+  test("a feature with rows waits for an upstream that needs an update, which --assert-in-sync lets pass", async () => {
+    const project = copy({ "features.js": FEATURES + SUMMARIES });
+    await project.ok("run");
+    const { stdout } = await project.ok("metadata status summary --assert-in-sync");
+    expect(linesOf(stdout)).toEqual([
+      "Feature  Status   Rows  Missing  Stale  Orphaned  Waiting for",
+      "summary  waiting     3        0      0         0  transcript",
     ]);
   });
 

@@ -40,6 +40,11 @@ export class Transcript extends BaseFeature({
 export class Summary extends BaseFeature({ key: "summary", idColumns: ["id"], deps: [Transcript] }) {}
 `;
 
+/** To add to `FEATURES`. */
+export const SUMMARIES = `import { asset } from "metaxy-ts";
+export const summaries = asset(Summary, {}, (batch) => batch.map(() => ({})));
+`;
+
 export const HOSTILE = '=cmd|"\x1b[31m\n';
 
 /** Leaves v1 up to date, v2 stale, v3 orphaned and v4 new. */

@@ -99,7 +99,7 @@ export {
   type RunResult,
   runAssets,
 } from "./pipeline/run-assets.js";
-export { type FeatureStatus, featureStatus, type StatusOptions } from "./pipeline/status.js";
+export { type FeatureStatus, featureStatus, featureStatuses, type StatusOptions } from "./pipeline/status.js";
 export type { HashAlgorithm } from "./plan/expr.js";
 export { type Filter, type Filters, type SqlTemplate, sql } from "./plan/filter.js";
 export type { OnSchemaChange } from "./plan/schema-change.js";

@@ -70,27 +70,33 @@ export class Session {
     const project = await this.project();
     const store = await this.step("Opening the store", () => project.openStore(name, { ...this.opening, ...options }));
     this.#stores.push(store);
+    const { isStandIn } = await import("../src/project/stand-in.js");
+    if (isStandIn(store)) {
+      const { name: shown, location } = project.config.describeStore(name);
+      // Said, since the path may be a slip.
+      this.out.note(dim(`There is nothing at ${location} yet, so the store ${show(shown)} counts as empty.`));
+    }
     return store;
   }
 
-  /** A store of metaxy.toml, or the default one, under `--workload` and `--profile`. */
+  /**
+   * A store of metaxy.toml, or the default one, under `--workload` and `--profile`. For reading it must exist, unless it
+   * has fallbacks to read from.
+   */
   store(name: string | undefined, mode: "r" | "w"): Promise<MetadataStore> {
     return this.#open(name, { mode });
   }
 
   /** For questions that have an answer before anything is written. It creates no store. */
-  async storeOrEmpty(name: string | undefined): Promise<MetadataStore> {
-    const store = await this.#open(name, { mode: "r", orEmpty: true });
-    const { name: shown, location } = (await this.project()).config.describeStore(name);
-    // Said, since the path may be a slip.
-    if (store.context.backend.location === ":memory:" && location !== ":memory:")
-      this.out.note(dim(`There is nothing at ${location} yet, so the store ${show(shown)} counts as empty.`));
-    return store;
+  storeOrEmpty(name: string | undefined): Promise<MetadataStore> {
+    return this.#open(name, { mode: "r", orEmpty: true });
   }
 
-  /** For writing to a store that must be there already: upkeep of a mistyped path should not create one. */
-  async existingStore(name: string | undefined): Promise<MetadataStore> {
-    await (await this.store(name, "r")).close();
+  /** For work on the store's own files, which must be there: upkeep of a mistyped path should neither create it nor pass. */
+  async existingStore(name: string | undefined, mode: "r" | "w" = "w"): Promise<MetadataStore> {
+    const reader = await this.#open(name, { mode: "r", orEmpty: false });
+    if (mode === "r") return reader;
+    await reader.close();
     return this.store(name, "w");
   }
 

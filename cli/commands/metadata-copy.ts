@@ -30,7 +30,7 @@ export default defineCommand({
     const { keys: features } = await session.knownFeatures(input);
     if (features.length === 0)
       throw new MetaxyError("INVALID_ARGUMENT", "No feature is selected. See metaxy list features.");
-    const source = await session.store(input.from, "r");
+    const source = await session.existingStore(input.from, "r");
     const destination = await session.store(input.to, "w");
     const { featuresCopied, rowsCopied } = await session.step(`Copying to ${input.to}`, (call) =>
       destination.copyMetadata(source, { ...call, features, globalFilters, withFeatureHistory, withSampleHistory }),

@@ -10,7 +10,7 @@ export default defineCommand({
   examples: ["metaxy store backup ../backups/monday"],
   takes: { folder: argument("A new or empty folder"), ...STORE, ...FORMAT },
   async run({ folder, store: name, format }, session) {
-    const store = await session.store(name, "r");
+    const store = await session.existingStore(name, "r");
     const { commit, parts, bytes } = await session.step("Copying", (call) => store.backup(folder, call));
     if (format === "json") return session.out.json({ path: folder, commit, parts, bytes });
     session.out.print(`Copied commit ${commit} to ${folder}: ${counted(parts, "part")}, ${formatBytes(bytes)}.`);

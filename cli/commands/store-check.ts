@@ -9,7 +9,7 @@ export default defineCommand({
   examples: ["metaxy store check", "metaxy store check --store prod --format json"],
   takes: { ...STORE, ...FORMAT },
   async run(input, session) {
-    const store = await session.store(input.store, "r");
+    const store = await session.existingStore(input.store, "r");
     const { ok, commit, partsChecked, problems } = await session.step("Checking", (call) => store.check(call));
     if (!ok) session.exitCode = 1;
     if (input.format === "json") return session.out.json({ ok, commit, parts_checked: partsChecked, problems });

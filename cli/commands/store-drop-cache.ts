@@ -10,7 +10,7 @@ export default defineCommand({
   takes: { ...STORE, kind: choice(["resolve", "aggregation", "query"])("Only this cache"), ...DESTRUCTIVE },
   async run({ store: name, kind, dryRun }, session) {
     const caches = kind ? `the ${kind} cache` : "the resolve, aggregation and query caches";
-    const store = await (dryRun ? session.store(name, "r") : session.existingStore(name));
+    const store = await session.existingStore(name, dryRun ? "r" : "w");
     if (!dryRun) await store.dropCaches({ kinds: kind && [kind] });
     session.out.print(`${dryRun ? "Would empty" : "Emptied"} ${caches} of ${store.context.display}.`);
   },

@@ -12,7 +12,7 @@ export default defineCommand({
   takes: { features: restArguments("Only these features' parts"), ...STORE, ...ROWS },
   async run(input, session) {
     const { requireNative } = await import("../native.js");
-    const store = requireNative(await session.store(input.store, "r"), "store parts");
+    const store = requireNative(await session.existingStore(input.store, "r"), "store parts");
     const keys = await session.featuresIfAny(input.features);
     const parts = store.sql(`SELECT ${SHOWN} FROM system.parts ORDER BY table_name, first_commit, feature_version`);
     const tables = keys?.map((key) => store.graph.get(key).spec.tableName);

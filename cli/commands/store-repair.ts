@@ -12,7 +12,7 @@ export default defineCommand({
   async run(input, session) {
     const { out } = session;
     const { dryRun } = input;
-    const store = await (dryRun ? session.store(input.store, "r") : session.existingStore(input.store));
+    const store = await session.existingStore(input.store, dryRun ? "r" : "w");
     const { problems } = await session.step("Checking", (call) => store.check(call));
     const log = problems.find(({ kind }) => kind === "damaged_log");
     let detached: typeof problems = problems.filter(({ kind }) => kind !== "damaged_log");

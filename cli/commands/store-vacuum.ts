@@ -26,7 +26,7 @@ export default defineCommand({
     const { out } = session;
     const { olderThan, supersededRows, oldFeatureVersions, dryRun } = input;
     const features = await session.features({ features: input.features, allFeatures: input.features.length === 0 });
-    const store = await (dryRun ? session.store(input.store, "r") : session.existingStore(input.store));
+    const store = await session.existingStore(input.store, dryRun ? "r" : "w");
     const rule = { features, supersededRows, oldFeatureVersions };
     const cutoff = Date.now() - olderThan;
     // History that comes of age while the user decides was not in the plan.

@@ -18,7 +18,7 @@ import { openNamedStore } from "./stores.js";
 
 /** What `project.openStore` takes. */
 export interface ProjectStoreOptions {
-  /** `"w"` by default. */
+  /** `"w"` by default. With `"r"`, the store must exist unless it has fallbacks, in which case it counts as empty. */
   readonly mode?: "r" | "w" | undefined;
   /** The workload of calls that name none. */
   readonly workload?: string | undefined;
@@ -27,7 +27,7 @@ export interface ProjectStoreOptions {
   readonly materializationId?: string | undefined;
   /** Whether external features are synced from this store. By default, the config's `sync`. */
   readonly sync?: boolean | undefined;
-  /** @internal Whether an empty store in memory stands in for one that has not been created. */
+  /** @internal Whether an empty store in memory stands in for one that has not been created. By default, if it has fallbacks. */
   readonly orEmpty?: boolean | undefined;
 }
 

@@ -1,6 +1,6 @@
 /** Lends a server's requests their stores, each opened on first use. */
 import type { MetadataStore } from "../store/metadata-store.js";
-import { isInMemory } from "./stores.js";
+import { isStandIn } from "./stand-in.js";
 
 interface Shared {
   readonly opening: Promise<MetadataStore>;
@@ -12,11 +12,11 @@ export interface Loan extends AsyncDisposable {
 }
 
 /**
- * An open DuckDB file locks out every other process's writes, and a server runs for hours. A store in memory stands in
- * for one that may exist by the next request.
+ * An open DuckDB file locks out every other process's writes, and a server runs for hours. A stand-in's real store may
+ * exist by the next request.
  */
 const mustNotIdle = (store: MetadataStore): boolean =>
-  isInMemory(store) || store.context.chain().some(({ backend }) => backend.type === "duckdb");
+  isStandIn(store) || store.context.chain().some(({ backend }) => backend.type === "duckdb");
 
 export class StorePool implements AsyncDisposable {
   readonly #shared = new Map<string, Shared>();

@@ -7,13 +7,13 @@ import type { FeatureGraph } from "../model/graph.js";
 import { didYouMean, show, showAll, snakeCaseName, suggest } from "../model/text.js";
 import { openStore, type StoreOptions, storeForm } from "../open.js";
 import type { MetadataStore } from "../store/metadata-store.js";
-import { NoStoreYet } from "../store/no-store-yet.js";
 import { chooseProfile, workloadUnder } from "../store/profiles/profile.js";
 import { checkConverted, convert, shapeOf } from "./config/conform.js";
 import type { ProjectConfig } from "./config/project-config.js";
 import type { Settings } from "./config/settings.js";
 import { pathKeyOf, STORE_TYPES, type StoreType, storeTypeOf, typeSpellings } from "./config/store-types.js";
 import { refuseUnset } from "./config/variables.js";
+import { openOrStandIn } from "./stand-in.js";
 import { type KeyPath, mapValues, type Table, tomlKey } from "./toml.js";
 
 /** What the caller decides about a store, over its config. */
@@ -22,7 +22,7 @@ export interface Opening {
   readonly workload?: string | undefined;
   readonly profile?: string | undefined;
   readonly materializationId?: string | undefined;
-  /** Whether an empty store in memory stands in for one that has not been created. */
+  /** Whether an empty store in memory stands in for one that has not been created. By default, if it has fallbacks. */
   readonly orEmpty?: boolean | undefined;
 }
 
@@ -32,7 +32,6 @@ const FOR_CODE_ONLY = ["type", "graph", "mode", "name", "fallbackStores", "disk"
 const WITHOUT_EFFECT = ["versioning_engine", "auto_cast_struct_for_map"];
 const PYTHON_DUCKDB_KEYS = ["config", "extensions", "ducklake"];
 const PYTHON_HASH_ALGORITHM = "xxhash32";
-const IN_MEMORY = ":memory:";
 
 const fallbacksForm = z.array(z.string(), 'Expected a list of store names, such as ["prod"].').default([]);
 
@@ -155,17 +154,6 @@ function inConfigsWords(error: unknown, config: ProjectConfig, name: string, fir
     : new MetaxyError(error.code, message, masked === error.message ? { cause: error } : {});
 }
 
-async function openOrEmpty(options: StoreOptions): Promise<MetadataStore> {
-  try {
-    return await openStore(options);
-  } catch (error) {
-    if (!(error instanceof NoStoreYet) || options.type === "clickhouse") throw error;
-    return openStore(options.type === "native" ? { ...options, path: IN_MEMORY } : { ...options, database: IN_MEMORY });
-  }
-}
-
-export const isInMemory = ({ context }: MetadataStore): boolean => context.backend.location === IN_MEMORY;
-
 /** The fallbacks are open for reading, and close with the store. */
 export async function openNamedStore(
   config: ProjectConfig,
@@ -178,7 +166,8 @@ export async function openNamedStore(
     const fallbackStores = plan.fallbacks.map((fallback) => present(opened.get(fallback)));
     try {
       const options = { ...plan.options, graph, fallbackStores } as unknown as StoreOptions;
-      opened.set(name, await (name === first && opening.orEmpty ? openOrEmpty(options) : openStore(options)));
+      const mayBeAbsent = name === first && (opening.orEmpty ?? fallbackStores.length > 0);
+      opened.set(name, await (mayBeAbsent ? openOrStandIn(options) : openStore(options)));
     } catch (error) {
       await Promise.allSettled([...opened.values()].map((store) => store.close()));
       throw inConfigsWords(error, config, name, first);

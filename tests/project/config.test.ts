@@ -244,6 +244,20 @@ describe("stores", () => {
     expect(await hasItem()).toBe(true);
   });
 
+  test("a store that does not exist yet can be opened for reading only if it has a fallback", async () => {
+    const folder = folderWith({ "metaxy.toml": native("dev", 'fallback_stores = ["prod"]') + native("prod") });
+    const project = await folder.init({}, [item]);
+    await expect(project.openStore("prod", { mode: "r" })).rejects.toMatchObject({ code: "NOT_A_STORE" });
+    await using prod = await project.openStore("prod");
+    await prod.write(item, samples("a"));
+
+    await using dev = await project.openStore("dev", { mode: "r" });
+    expect(await dev.read(item).count()).toBe(1);
+    await expect(dev.write(item, samples("b"))).rejects.toMatchObject({ code: "READ_ONLY" });
+    const { location } = project.config.describeStore("dev");
+    expect([(await dev.getStoreMetadata(item)).location, existsSync(location)]).toEqual([location, false]);
+  });
+
   test("certificates are found beside the file, and a password apart from its connection string hides no address", async () => {
     const folder = folderWith({
       "metaxy.toml": `[stores.dev]

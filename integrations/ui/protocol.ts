@@ -40,7 +40,11 @@ export interface Overview {
 
 export interface Status {
   readonly state: "missing" | "root_feature" | "needs_update" | "up_to_date";
+  /** The upstream features to run first. */
+  readonly waitingFor: readonly string[];
   readonly rows: number;
+  /** The fallback store that has those rows, if one does. The other numbers are about the store itself. */
+  readonly rowsFrom: string | null;
   /** These three are null for a root, and while an upstream has never been written. */
   readonly new: number | null;
   readonly stale: number | null;

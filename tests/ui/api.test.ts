@@ -53,6 +53,7 @@ test("a status has the state and every count", async () => {
   expect(await status(feature)).toMatchObject({
     state: "needs_update",
     rows: 59,
+    rowsFrom: null,
     new: 4,
     stale: 5,
     orphaned: 1,
@@ -61,6 +62,20 @@ test("a status has the state and every count", async () => {
   expect(await status("raw/video")).toMatchObject({ state: "root_feature", rows: 62 });
   expect(await status("scene/slide")).toMatchObject({ state: "up_to_date", rows: 186, new: 0, stale: 0 });
   expect(await status("video/summary")).toMatchObject({ state: "missing", rows: 0, new: 59 });
+});
+
+test("the statuses of one round name what a feature waits for, and share the resolves of its upstreams", async () => {
+  const { ask } = await served(store);
+  const resolves = () => store.sql("SELECT subject FROM system.query_log WHERE operation = 'resolve'").count();
+  const before = await resolves();
+  for (let times = 0; times < 3; times++)
+    expect(await ask("status", { feature: "video/summary", round: "a" })).toMatchObject({ waitingFor: [feature] });
+  expect((await resolves()) - before).toBe(3 + 1);
+});
+
+test("a status names the fallback whose rows it counts", async () => {
+  const { ask } = await served(await testStore({ graph: store.graph, fallbackStores: [store] }));
+  expect(await ask("status", { feature })).toMatchObject({ rows: 59, rowsFrom: expect.any(String), stale: 0 });
 });
 
 test("a store that nothing was written to answers without errors", async () => {

@@ -5,7 +5,7 @@ import { queryOf } from "./address.js";
 import { ask, generation, type Outcome } from "./api.js";
 import { SharedValue, useShared } from "./shared-value.js";
 
-export type Standing = "loading" | "error" | "failing" | "empty" | Status["state"];
+export type Standing = "loading" | "error" | "failing" | "empty" | "waiting" | Status["state"];
 
 interface Known extends Outcome<Status> {
   readonly generation: number;
@@ -13,6 +13,8 @@ interface Known extends Outcome<Status> {
 
 const AT_ONCE = 2;
 const SHOWN_EVERY_MS = 250;
+/** Tells this page's rounds of requests from those of other pages. */
+const PAGE_ID = Math.random().toString(36).slice(2);
 const fetched = new Map<string, Known>();
 const known = new SharedValue<ReadonlyMap<string, Known>>(new Map());
 let nextShowing: number | undefined;
@@ -26,7 +28,7 @@ function show(): void {
 async function drain(queue: string[], generation: number, signal: AbortSignal): Promise<void> {
   for (let key = queue.shift(); key !== undefined; key = queue.shift()) {
     if (fetched.get(key)?.generation === generation) continue;
-    const outcome = await ask("status", queryOf({ feature: key }), signal);
+    const outcome = await ask("status", queryOf({ feature: key, round: `${PAGE_ID}-${generation}` }), signal);
     if (signal.aborted) return;
     fetched.set(key, { ...outcome, generation });
     // Drawing a large graph again for each one would take longer than fetching them.
@@ -57,7 +59,9 @@ export function useAllStatuses(): ReadonlyMap<string, Known> {
 
 export function standingOf(outcome: Outcome<Status> | undefined): Standing {
   if (!outcome?.answer) return outcome ? "error" : "loading";
-  const { failed, state, rows } = outcome.answer;
+  const { failed, state, rows, waitingFor } = outcome.answer;
   if (failed > 0) return "failing";
-  return state === "up_to_date" && rows === 0 ? "empty" : state;
+  if (state !== "up_to_date") return state;
+  if (rows === 0) return "empty";
+  return waitingFor.length > 0 ? "waiting" : state;
 }

@@ -23,8 +23,9 @@ describe("every page works", () => {
     await textsOf(page.locator(".chip")).toEqual([
       "Has failures 1",
       "Needs update 1",
+      "Waiting 2",
       "Not written 1",
-      "Up to date 4",
+      "Up to date 2",
       "Root 1",
     ]);
 

@@ -3,7 +3,7 @@ import { links, useAddress, useTitle } from "../address.js";
 import { Icon } from "../parts/icon.js";
 import { chosenAmong, Tabs } from "../parts/layout.js";
 import { Problem } from "../parts/states.js";
-import { StatusBadge } from "../parts/status.js";
+import { StatusBadge, WaitingNote } from "../parts/status.js";
 import { useFetchedStatuses, useStatus } from "../statuses.js";
 import { ColumnsTab } from "./columns-tab.js";
 import { RowsTab } from "./rows-tab.js";
@@ -32,6 +32,7 @@ export function FeaturePage({ feature, features }: { feature: FeatureOutline; fe
           {isExternal && <span className="badge tone-plain">From the project {project}</span>}
         </div>
         {description && <p className="note">{description}</p>}
+        <WaitingNote feature={key} />
       </header>
       {failure && <Problem title="Cannot work out the status" failure={failure} />}
       <Tabs labels={TABS} current={tab} linkTo={(name) => links.feature(key, { tab: name })} />

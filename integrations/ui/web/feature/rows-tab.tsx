@@ -40,7 +40,7 @@ function Kinds({ feature: { key, deps }, current }: { feature: FeatureOutline; c
             <strong className={!total ? "faint" : kind === "stored" ? undefined : "toned"}>
               {total === undefined ? "–" : count(total)}
             </strong>
-            <small>{meaning}</small>
+            <small>{kind === "stored" && status?.rowsFrom ? `in the fallback ${status.rowsFrom}` : meaning}</small>
           </a>
         );
       })}

@@ -50,6 +50,7 @@ export function FeatureCard({ feature: { key, fields, deps, isExternal }, lineag
   const status = useStatus(key);
   const standing = standingOf(status);
   const rows = standing === "missing" ? undefined : status?.answer?.rows;
+  const place = status?.answer?.rowsFrom ? ` in ${status.answer.rowsFrom}` : "";
   const roleOf = (choice: Choice): string | undefined => lineage && (lineage.roles.get(nameOf(choice)) ?? "aside");
   return (
     <article
@@ -73,8 +74,9 @@ export function FeatureCard({ feature: { key, fields, deps, isExternal }, lineag
         <span className="card-status">
           <span className="toned">{STANDINGS[standing].label}</span>
           {rows !== undefined && (
-            <span className="card-rows" title={counted(rows, "row")}>
+            <span className="card-rows" title={counted(rows, "row") + place}>
               {shortCount(rows)} {rows === 1 ? "row" : "rows"}
+              {place}
             </span>
           )}
         </span>

@@ -4,6 +4,7 @@ import { links } from "../address.js";
 import { counted } from "../format.js";
 import { Icon, IconButton } from "../parts/icon.js";
 import { Check } from "../parts/layout.js";
+import { WaitingNote } from "../parts/status.js";
 import { useFetchedStatuses, useStatus } from "../statuses.js";
 import { type Choice, type Lineage, nameOf } from "./lineage.js";
 
@@ -30,6 +31,7 @@ export function Inspector({ feature, lineage, isAlone, linkTo, onAlone, onClear 
         <IconButton name="close" label="Clear the choice" onClick={onClear} />
       </div>
       {feature.description && <p className="note">{feature.description}</p>}
+      <WaitingNote feature={feature.key} />
       {failure && <p className="toned tone-bad">{failure.message}</p>}
       <div className="row spread">
         <a className="button primary" href={links.feature(feature.key)}>

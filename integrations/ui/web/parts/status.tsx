@@ -8,6 +8,7 @@ export const STANDINGS: Record<Standing, { label: string; tone: Tone; icon: Icon
   error: { label: "Error", tone: "bad", icon: "alert" },
   failing: { label: "Has failures", tone: "bad", icon: "alert" },
   needs_update: { label: "Needs update", tone: "warn", icon: "clock" },
+  waiting: { label: "Waiting", tone: "plain", icon: "clock" },
   missing: { label: "Not written", tone: "plain", icon: "ring" },
   empty: { label: "Empty", tone: "plain", icon: "ring" },
   up_to_date: { label: "Up to date", tone: "good", icon: "check" },
@@ -25,6 +26,11 @@ export function StandingIcon({ standing }: { standing: Standing }) {
       <Icon name={icon} />
     </span>
   );
+}
+
+export function WaitingNote({ feature }: { feature: string }) {
+  const upstreams = useStatus(feature)?.answer?.waitingFor ?? [];
+  return upstreams.length > 0 ? <p className="note">Waits for {upstreams.join(", ")}.</p> : null;
 }
 
 export function StatusBadge({ feature }: { feature: string }) {

@@ -13,6 +13,7 @@ import { distinct, filter, hasColumn, isEmpty, limit, match, type Plan, sort, un
 import type { SnapshotRequest } from "../store/backend.js";
 import type { MetadataStore, StoreInfo, StoreMetadata } from "../store/metadata-store.js";
 import { Operation } from "../store/operation.js";
+import { resolveForRun } from "../store/resolve.js";
 import { standingFailures } from "./failures.js";
 import { fits, listOf, type Outstanding, plansOf } from "./outstanding.js";
 import { BlockerSearch, isFeatureError, UpstreamCache } from "./waiting.js";
@@ -167,7 +168,7 @@ async function resolvedPart(
   if (definition.spec.isRoot) return samplePart(store, definition, settings);
   const { targetFilters, globalFilters, stalenessPredicates } = settings;
   const question = { ...callOptionsIn(settings), targetFilters, globalFilters, stalenessPredicates };
-  await using increment = await store.resolveUpdate(definition, question);
+  await using increment = await resolveForRun(store.context, definition, question);
   const progress = settings.progress ? await store.calculateInputProgress(definition, question) : null;
   return {
     counts: {

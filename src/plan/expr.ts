@@ -127,6 +127,15 @@ export function choose(condition: Expr, then: Expr, otherwise: Expr): Expr {
   return call("if", present(branches[0]).type, condition, ...branches);
 }
 
+/**
+ * A column of a Parquet file. DuckDB 1.5 looks bytes up in a Bloom filter by their escaped text, and so skips row groups
+ * that have them. It does not try that for a computed value.
+ */
+export function parquetColumn(column: Column): Expr {
+  const value = ref(column);
+  return column.type.kind === "bytes" ? choose(notNull(value), value, literal(null, column.type)) : value;
+}
+
 /** To a wider type, or to text. A struct's fields are matched by name, and missing ones are null. */
 export function cast(operand: Expr, type: DataType): Expr {
   if (sameType(operand.type, type)) return { ...operand, type };

@@ -1,7 +1,7 @@
 /** Turns a plan into SQL. Users' values travel as parameters and their names are quoted, without exception. */
 import { type DataType, TEXT, widen } from "../model/data-type.js";
 import { present } from "../model/errors.js";
-import { type Expr, type Ordering, type Value, valueIdentity } from "../plan/expr.js";
+import { type Expr, type Ordering, parquetColumn, type Value, valueIdentity } from "../plan/expr.js";
 import { asFirstPerKey, type FirstPerKey } from "../plan/last-per-key.js";
 import type { JoinKey, Named, Plan } from "../plan/plan.js";
 import { simplify } from "../plan/simplify.js";
@@ -32,7 +32,7 @@ class Compiler {
       }
       case "files": {
         const files = present(dialect.parquetFiles)(plan.paths, (path) => this.#value(path, TEXT));
-        return `SELECT ${this.#aliased(plan, ({ name }) => dialect.quote(name))} FROM ${files}`;
+        return `SELECT ${this.#aliased(plan, (it) => this.expr(parquetColumn(it)))} FROM ${files} AS t`;
       }
       case "query":
         return this.#query(plan);

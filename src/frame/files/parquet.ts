@@ -3,8 +3,8 @@ import { countOf, type Executor, embeddedExecutor, totalsOf, typedQuery } from "
 import { BIGINT } from "../../model/data-type.js";
 import { hasCode, MetaxyError } from "../../model/errors.js";
 import { isSystemColumn } from "../../model/system-columns.js";
-import { anyTrue, cast, exceedsNumbers, ref, text } from "../../plan/expr.js";
-import { extend, limit, type Plan } from "../../plan/plan.js";
+import { anyTrue, cast, exceedsNumbers, parquetColumn, ref, text } from "../../plan/expr.js";
+import { extend, limit, type Named, type Plan, project } from "../../plan/plan.js";
 import { duckdbDialect, foreignParquet, literalPath } from "../../sql/duckdb-dialect.js";
 import { nanosecondsError } from "../foreign-values.js";
 import type { InputFile } from "./input-file.js";
@@ -43,7 +43,8 @@ export async function parquetPlan(file: InputFile): Promise<Plan> {
   try {
     const plan = await queryOn(file.path, "*");
     await refuseNanoseconds(executor, file.path, plan);
-    return await widenLargeIntegers(executor, plan);
+    const values = plan.columns.map((it): Named => [it.name, parquetColumn(it)]);
+    return await widenLargeIntegers(executor, project(plan, values));
   } catch (cause) {
     if (!hasCode(cause, "QUERY_FAILED", "IO_FAILED")) throw cause;
     throw new MetaxyError("INVALID_FILE", `${file.action}. It must be a whole Parquet file. ${cause.message}`, {

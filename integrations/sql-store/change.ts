@@ -5,7 +5,7 @@
  * them that time again, and so can tell which of them the failed attempt stored.
  */
 import { countOf } from "../../src/engine/executor.js";
-import { findColumn, TIMESTAMP } from "../../src/model/data-type.js";
+import { describeType, findColumn, TIMESTAMP, widen } from "../../src/model/data-type.js";
 import { MetaxyError, present } from "../../src/model/errors.js";
 import { SYSTEM_TABLE_PREFIX } from "../../src/model/keys.js";
 import { FEATURE_VERSION, HELPER_PREFIX, isSystemColumn, POSITION } from "../../src/model/system-columns.js";
@@ -47,6 +47,23 @@ function asStored(rows: Plan, table: SqlTable): Plan {
   return conform(rows, columns);
 }
 
+/** Only a copy from a store with types by feature version has several appends for one table. */
+function refuseMixedTypes(appends: readonly Append[]): void {
+  for (const { table, rows } of appends) {
+    const others = appends.flatMap((it) => (it.table === table ? it.rows.columns : []));
+    for (const { name, type } of rows.columns) {
+      const other = others.find((it) => it.name === name && !widen(it.type, type));
+      if (!other) continue;
+      throw new MetaxyError(
+        "SCHEMA_MISMATCH",
+        `Cannot write to the table ${show(table)}: the column ${show(name)} holds ${describeType(type)} at one feature ` +
+          `version and ${describeType(other.type)} at another, and a SQL store has one type for all. Nothing was written. ` +
+          "Copy only the current version, with withFeatureHistory: false.",
+      );
+    }
+  }
+}
+
 export class SqlChange {
   readonly #appends: readonly Append[];
   readonly #erasures: readonly Erasure[];
@@ -74,16 +91,26 @@ export class SqlChange {
       !this.change.idempotencyKey
     )
       return { commit: tick(), repeated: false };
-    for (const { table: name } of this.#appends) {
-      const table = this.catalog.find(name);
-      if (table) await checkLength(this.site, session, table);
-    }
-    await refuseRounding(session, steps);
+    await this.#checkStoredValues(steps);
     const times = await this.#chooseTimes(started);
     this.site.queue.announce(this.#effects(times));
     const make = (within: SqlSession): Promise<void> => this.#make(within, steps, times);
     await (session.transaction ? session.transaction(make) : make(session));
     return { commit: lastOf(times), repeated: false };
+  }
+
+  /** Throws if the tables cannot take the appends. */
+  async validate(): Promise<void> {
+    refuseMixedTypes(this.#appends);
+    await this.#checkStoredValues(this.#appends.flatMap((append) => this.#stepsFor(append)));
+  }
+
+  async #checkStoredValues(steps: readonly SchemaStep[]): Promise<void> {
+    for (const { table: name } of this.#appends) {
+      const table = this.catalog.find(name);
+      if (table) await checkLength(this.site, this.session, table);
+    }
+    await refuseRounding(this.session, steps);
   }
 
   async #earlierAttempt(): Promise<{ readonly started?: number; readonly committed?: number }> {

@@ -12,6 +12,7 @@ import { show } from "../../src/model/text.js";
 import { microsOf } from "../../src/model/timestamp.js";
 import type { Plan } from "../../src/plan/plan.js";
 import type {
+  Append,
   AsOf,
   Change,
   Committed,
@@ -189,6 +190,10 @@ export class SqlSnapshot implements Snapshot {
       const catalog = await Catalog.read(session, site.tablePrefix);
       return new SqlChange(site, session, catalog, change).run(() => this.#stillHolds(change));
     });
+  }
+
+  validate(appends: readonly Append[]): Promise<void> {
+    return new SqlChange(this.site, this.session, this.catalog, { appends }).validate();
   }
 
   chunks(plan: Plan): AsyncIterable<Chunk> {

@@ -1,12 +1,13 @@
 /** Finds damage, and sets damaged parts aside. */
-import { hasCode, throwIfAborted } from "../model/errors.js";
+import { hasCode, present, throwIfAborted } from "../model/errors.js";
 import type { CheckResult, RepairResult, StoreProblem } from "../store/upkeep.js";
 import { losingRows } from "./erasure.js";
 import type { Edit, Part } from "./format.js";
 import { overlap, type Ranges, rangesOf } from "./key-range.js";
 import { BLOCK, listLog, range, readArchive, readCheckpoint, readEntry, wholeBlocks } from "./log-files.js";
 import type { Admission } from "./scheduler/admission.js";
-import { columnsOf, holdsAll, liveParts, type State, total } from "./state.js";
+import { holdsAll, liveParts, type State, total } from "./state.js";
+import { columnsAt } from "./table-schema.js";
 import { pinning, type Tree } from "./tree.js";
 
 interface Damaged {
@@ -83,7 +84,8 @@ export async function checkTree(tree: Tree, io: Admission): Promise<CheckResult>
 /** What readers will see in place of a part's rows. Which samples it held can no longer be known. */
 function consequence(state: State, { table: name, part }: Damaged): string {
   const table = state.tables.get(name);
-  const columns = table ? columnsOf(table) : [];
+  // The part has left the table, and its layout may have gone with it.
+  const columns = table ? columnsAt(table, present(table.schemas.at(-1)), part.feature_version) : [];
   const ranges = (of: Part): Ranges => rangesOf(of, columns);
   const uncovers = table?.parts.some(
     (it) =>

@@ -6,12 +6,15 @@ import { columnForm } from "../model/data-type.js";
 import { MetaxyError } from "../model/errors.js";
 import { HASH_ALGORITHMS } from "../plan/expr.js";
 
-export const FORMAT_VERSION = 1;
+/** The version of `store.json`, and of every log file that needs no later one. */
+export const BASE_FORMAT_VERSION = 1;
+/** Adds `pinned`. */
+const FORMAT_VERSION = 2;
 
 const versionForm = z.object({ format_version: z.number() });
 
 export const settingsForm = z.object({
-  format_version: z.literal(FORMAT_VERSION),
+  format_version: z.literal(BASE_FORMAT_VERSION),
   store_id: z.string(),
   hash_algorithm: z.enum(HASH_ALGORITHMS),
   hash_truncation_length: z.int().min(8),
@@ -45,10 +48,14 @@ const layoutForm = z.object({ id: z.string(), columns });
 /** `latest` is the first commit whose latest rows are all still there; `history` the same for every row. */
 const horizonForm = z.object({ feature_version: name, latest: count, history: count });
 
+/** The feature versions that keep types of their own for some columns. */
+const pinned = z.array(z.object({ feature_version: name, columns })).optional();
+
 const editForm = z.object({
   table: name,
   drop: z.literal(true).optional(),
   columns: columns.optional(),
+  pinned,
   layouts: z.array(layoutForm).optional(),
   added: z.array(partForm).optional(),
   removed: z.array(name).optional(),
@@ -83,7 +90,7 @@ const tableForm = z.object({
   name,
   identity: z.string(),
   /** The columns from each commit on, starting with the one that created the table. */
-  schemas: z.array(z.object({ commit: count, columns })).min(1),
+  schemas: z.array(z.object({ commit: count, columns, pinned })).min(1),
   layouts: z.array(layoutForm),
   parts: z.array(partForm),
   horizons: z.array(horizonForm),
@@ -106,6 +113,7 @@ export type Edit = z.infer<typeof editForm>;
 export type Entry = z.infer<typeof entryForm>;
 export type Summary = z.infer<typeof summaryForm>;
 export type Table = z.infer<typeof tableForm>;
+export type Schema = Table["schemas"][number];
 export type Checkpoint = z.infer<typeof checkpointForm>;
 
 export const sha256 = (text: string): string => createHash("sha256").update(text).digest("hex");
@@ -134,10 +142,16 @@ export function unseal<T>(bytes: Buffer, form: z.ZodType<T>): T | undefined {
   }
 }
 
+/** The lowest that holds the body, so that earlier releases can read a store until it needs more than they know. */
+function formatVersionOf({ edits = [], tables = [] }: Partial<Entry & Checkpoint>): number {
+  const schemas = [...edits, ...tables.flatMap((table) => table.schemas)];
+  return schemas.some((it) => it.pinned) ? FORMAT_VERSION : BASE_FORMAT_VERSION;
+}
+
 /** A log file's bytes. Checked first, since one file that no reader accepts would close the store to all of them. */
 export function sealLog<T extends object>(body: T, form: z.ZodType<T>): Buffer {
   const { data, error } = form.safeParse(body);
-  if (data) return seal({ format_version: FORMAT_VERSION, ...data });
+  if (data) return seal({ format_version: formatVersionOf(data), ...data });
   throw new Error(`A log file would be unreadable, so it was not written. This is a bug in metaxy-ts. ${error}`);
 }
 

@@ -13,7 +13,7 @@ import { partRows } from "./part-rows.js";
 import { type Copy, PartWriter, requireRows, type Staged } from "./part-writer.js";
 import type { Admission, Caller } from "./scheduler/admission.js";
 import { adding, lostToPurge, staging, wasSwept } from "./staging.js";
-import { columnsOf, holdsAll, keysOf, type State, total } from "./state.js";
+import { holdsAll, keysOf, layoutOf, type State, total } from "./state.js";
 import { fileOf, pinning, type Tree } from "./tree.js";
 
 export interface MergeJob {
@@ -51,7 +51,7 @@ function executing({ background, signal }: Caller): Copy {
 /** Finding that out from the keys alone costs far less than ranking whole rows would. */
 async function hasDistinctKeys({ table, parts, io }: MergeJob, rows: Plan): Promise<boolean> {
   if (parts.some(({ superseded }) => superseded > 0)) return false;
-  const ranges = parts.map((part) => rangesOf(part, columnsOf(table)));
+  const ranges = parts.map((part) => rangesOf(part, layoutOf(table, part)));
   const apart = ranges.every((own, index) => ranges.slice(index + 1).every((other) => !overlap(own, other)));
   if (apart) return true;
   const keys = aggregate(distinct(rows, keysOf(present(parts[0]))), [], [["keys", countRows()]]);

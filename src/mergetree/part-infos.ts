@@ -3,7 +3,7 @@ import { sameNames } from "../model/data-type.js";
 import type { PartInfo } from "../store/backend.js";
 import type { Table } from "./format.js";
 import { overlap, rangesOf } from "./key-range.js";
-import { columnsOf, keysOf, partitionsOf } from "./state.js";
+import { keysOf, layoutOf, partitionsOf } from "./state.js";
 
 /** Undefined if a part was written with other ID columns, since its rows then replace each other by other rules. */
 export function partInfos(table: Table, version: string, keys: readonly string[]): PartInfo[] | undefined {
@@ -15,7 +15,7 @@ export function partInfos(table: Table, version: string, keys: readonly string[]
     rows: part.rows,
     firstCommit: part.first_commit,
     lastCommit: part.last_commit,
-    ranges: rangesOf(part, columnsOf(table)),
+    ranges: rangesOf(part, layoutOf(table, part)),
   }));
   return spans.map(({ ranges, ...span }, position) => {
     let overlapping: PartInfo["overlapping"] | undefined;

@@ -3,6 +3,7 @@ import { type Column, INTEGER } from "../model/data-type.js";
 import { COMMIT, HELPER_PREFIX, POSITION } from "../model/system-columns.js";
 import { and, compare, integer, isNull, or } from "../plan/expr.js";
 import { column, conform, extend, filter, type Plan } from "../plan/plan.js";
+import { converted } from "../store/conversion.js";
 import type { Part } from "./format.js";
 
 /** The commit of the part's next row with the same key, if it has one. In a fresh part, that commit is given as 0. */
@@ -44,5 +45,5 @@ export function partRows(
       ? [or([isNull(superseded), ...(cut ? [compare(">", superseded, integer(until))] : [])])]
       : []),
   ]);
-  return conform(filter(rows, visible), [...columns, ...ORDER_COLUMNS]);
+  return conform(converted(filter(rows, visible), columns), [...columns, ...ORDER_COLUMNS]);
 }

@@ -5,7 +5,7 @@
  * is hidden by the later part's keys alone, whatever that part's other columns say: that is why any filter may be
  * applied first without bringing back a superseded row.
  */
-import { sameNames } from "../model/data-type.js";
+import { type Column, findColumn, sameNames, widen } from "../model/data-type.js";
 import { COMMIT, POSITION } from "../model/system-columns.js";
 import { and, columnsIn, conjunctsOf, type Expr } from "../plan/expr.js";
 import { lastPerKey } from "../plan/last-per-key.js";
@@ -24,6 +24,10 @@ const mostRereads = (parts: number): number => 256 + 2 * parts;
 interface Candidate extends PartFile {
   readonly ranges: Ranges;
 }
+
+/** A part's key ranges say nothing of the values that its keys are converted to. */
+const unconverted = ({ layout }: PartFile, columns: readonly Column[]): Column[] =>
+  columns.filter(({ name, type }) => widen(findColumn(layout, name)?.type ?? type, type));
 
 /** A large part stands alone; neighbouring small ones go together if there are many. */
 function groupsOf(files: readonly Candidate[]): Candidate[][] {
@@ -122,7 +126,7 @@ export function planScan(
   const chosen = (among && isEmpty(among.keys) ? [] : files)
     .filter(({ part }) => part.feature_version === (version ?? part.feature_version))
     .filter(({ part }) => part.last_commit > since && part.first_commit <= until)
-    .map((file) => ({ ...file, ranges: rangesOf(file.part, scan.columns) }))
+    .map((file) => ({ ...file, ranges: rangesOf(file.part, unconverted(file, scan.columns)) }))
     .filter(({ ranges }) => mayMatch(ranges, planner.keyCondition));
   const plan = planner.plan(chosen);
   return { plan, chosen: isEmpty(plan) ? [] : chosen };

@@ -26,6 +26,7 @@ import type { Admission } from "./scheduler/admission.js";
 import { ScheduledExecutor } from "./scheduler/scheduled-executor.js";
 import { keysOf, partitionsOf, type State, total } from "./state.js";
 import { systemTablesOf } from "./system/tables.js";
+import { columnsAt } from "./table-schema.js";
 import { fileOf, type Tree } from "./tree.js";
 
 /** The commit that a snapshot shows. The past is read from the parts of a later state, since merges keep history. */
@@ -130,7 +131,13 @@ export class NativeSnapshot implements Snapshot {
           keys: keysOf(last),
         });
     }
-    return { name, identity: table.identity, columns: schema.columns, versions };
+    return {
+      name,
+      identity: table.identity,
+      columns: schema.columns,
+      versions,
+      columnsAt: (version) => (versions.has(version) ? columnsAt(table, schema, version) : []),
+    };
   }
 
   scan(request: Scan): Plan {

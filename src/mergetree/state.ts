@@ -49,7 +49,7 @@ export function holdsAll(state: State, table: string, parts: readonly Part[]): b
   return parts.every(({ name }) => live.has(name));
 }
 
-function edited(table: Table | undefined, edit: Edit, { commit, id }: Entry): Table {
+export function edited(table: Table | undefined, edit: Edit, { commit, id }: Pick<Entry, "commit" | "id">): Table {
   const removed = new Set(edit.removed);
   const parts = [...(table?.parts ?? []).filter(({ name }) => !removed.has(name)), ...(edit.added ?? [])];
   const used = new Set(parts.map(({ layout }) => layout));
@@ -57,10 +57,11 @@ function edited(table: Table | undefined, edit: Edit, { commit, id }: Entry): Ta
   const horizons = new Map(
     [...(table?.horizons ?? []), ...(edit.horizons ?? [])].map((it) => [it.feature_version, it]),
   );
+  const { columns, pinned } = edit;
   return {
     name: edit.table,
     identity: table?.identity ?? id,
-    schemas: [...(table?.schemas ?? []), ...(edit.columns ? [{ commit, columns: edit.columns }] : [])],
+    schemas: [...(table?.schemas ?? []), ...(columns ? [{ commit, columns, ...(pinned && { pinned }) }] : [])],
     layouts: [...layouts.values()].filter((layout) => used.has(layout.id)),
     parts: parts.sort((left, right) => left.first_commit - right.first_commit),
     horizons: [...horizons.values()],

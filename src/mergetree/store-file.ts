@@ -10,7 +10,7 @@ import { NoStoreYet } from "../store/no-store-yet.js";
 import { publishCheckpoint } from "./checkpoint.js";
 import { isForbidden } from "./disk.js";
 import type { Folder } from "./folder.js";
-import { FORMAT_VERSION, refuseNewerFormat, type Settings, settingsForm } from "./format.js";
+import { BASE_FORMAT_VERSION, refuseNewerFormat, type Settings, settingsForm } from "./format.js";
 import { listLog, readCheckpoint } from "./log-files.js";
 import { emptyState } from "./state.js";
 
@@ -93,7 +93,7 @@ async function create(folder: Folder, { mode, algorithm = "xxhash64", length }: 
   const first = await readCheckpoint(folder, 0);
   if (first) {
     await publishSettings(folder, {
-      format_version: FORMAT_VERSION,
+      format_version: BASE_FORMAT_VERSION,
       store_id: first.storeId,
       hash_algorithm: algorithm,
       hash_truncation_length: length,

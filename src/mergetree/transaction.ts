@@ -1,15 +1,15 @@
 /** Takes one change from its rows to its commit. */
 import { hasCode, MetaxyError, throwIfAborted } from "../model/errors.js";
 import { show, showAll } from "../model/text.js";
-import { evolve } from "../plan/schema-change.js";
 import type { Append, Change, Committed } from "../store/backend.js";
 import { onePerVersion, PendingErasure } from "./erasure.js";
-import type { Edit } from "./format.js";
+import type { Edit, Table } from "./format.js";
 import type { Draft } from "./log.js";
 import { PartWriter, type Staged, storedColumns } from "./part-writer.js";
 import type { NativeSnapshot } from "./snapshot.js";
 import { adding, lostToPurge, staging, wasSwept } from "./staging.js";
-import { columnsOf, type State, total } from "./state.js";
+import { edited, type State, total } from "./state.js";
+import { evolveSchema } from "./table-schema.js";
 import { pinning } from "./tree.js";
 
 /** Why no commit was made: the change is `outdated`, its files were `swept`, or a merge `moved` rows that it erases. */
@@ -128,7 +128,7 @@ export class Transaction {
       const parts = state.tables.get(table)?.parts;
       return parts ? [{ table, drop: true, removed: parts.map(({ name }) => name) }] : [];
     });
-    const appended = [...this.#fresh].flatMap(([append, parts]) => appendEdit(state, append, parts));
+    const appended = appendEdits(state, this.#fresh);
     this.#edits = [...erased, ...dropped, ...appended];
     if (this.#edits.length === 0 && idempotencyKey === undefined)
       return this.#giveUp({ commit: state.commit, repeated: false });
@@ -137,14 +137,27 @@ export class Transaction {
   }
 }
 
-function appendEdit(state: State, append: Append, staged: readonly Staged[]): Edit[] {
-  const table = state.tables.get(append.table);
-  const stored = table ? columnsOf(table) : [];
-  const columns = evolve(stored, storedColumns(append.rows), `Cannot write to the table ${show(append.table)}`);
-  const grown = JSON.stringify(columns) !== JSON.stringify(stored);
-  const commit = state.commit + 1;
+function appendEdit(table: Table | undefined, append: Append, staged: readonly Staged[], commit: number): Edit[] {
+  const written = staged.map(({ part }) => part.feature_version);
+  const action = `Cannot write to the table ${show(append.table)}`;
+  const types = evolveSchema(table, storedColumns(append.rows), written, action);
+  const { columns, pinned } = table?.schemas.at(-1) ?? {};
+  const changed = JSON.stringify(types) !== JSON.stringify({ columns, pinned });
   const numbered = staged.map((it) => ({ ...it, part: { ...it.part, first_commit: commit, last_commit: commit } }));
-  return grown || staged.length > 0
-    ? [{ table: append.table, columns: grown ? columns : undefined, ...adding(table, numbered) }]
+  return changed || staged.length > 0
+    ? [{ table: append.table, ...(changed && types), ...adding(table, numbered) }]
     : [];
+}
+
+/** Each builds on those before it, since one table can have several appends. */
+function appendEdits(state: State, appends: ReadonlyMap<Append, readonly Staged[]>): Edit[] {
+  const commit = state.commit + 1;
+  const edits: Edit[] = [];
+  for (const [append, staged] of appends) {
+    const table = edits
+      .filter((edit) => edit.table === append.table)
+      .reduce<Table | undefined>((it, edit) => edited(it, edit, { commit, id: "" }), state.tables.get(append.table));
+    edits.push(...appendEdit(table, append, staged, commit));
+  }
+  return edits;
 }

@@ -27,13 +27,19 @@ function mismatch(stored: Column, given: Column): string {
   return `the column ${show(stored.name)} is stored as ${describeType(stored.type)}, but these rows hold ${describeType(given.type)}.`;
 }
 
+const policyRemedy = (policy: OnSchemaChange): string =>
+  `and onSchemaChange is ${show(policy)}. Set it to "append" to allow the change.`;
+
+const RETYPE_REMEDY =
+  "Convert the values, or write them under a new name. Only a native store lets a column change its type, at a new code version.";
+
 /** The columns that hold both the stored rows and the given ones. */
 export function evolve(stored: readonly Column[], given: readonly Column[], action: string): Column[] {
   const columns = new Map(stored.map((it) => [it.name, it]));
   for (const next of given) {
     const known = columns.get(next.name) ?? next;
     const type = widen(known.type, next.type);
-    if (!type) throw refuse(action, `${mismatch(known, next)} Convert the values, or write them under a new name.`);
+    if (!type) throw refuse(action, `${mismatch(known, next)} ${RETYPE_REMEDY}`);
     columns.set(next.name, { name: next.name, type });
   }
   const problem = namesProblem([...columns.keys()]);
@@ -43,17 +49,32 @@ export function evolve(stored: readonly Column[], given: readonly Column[], acti
 
 export interface Fit {
   readonly stored: readonly Column[];
+  /** The stored columns that the rows' feature version may give another type. */
+  readonly free: readonly string[];
   readonly declared: readonly Column[];
   readonly ids: readonly string[];
   readonly policy: OnSchemaChange;
   readonly action: string;
 }
 
+/** The stored columns, in which those that are free have taken the given type if theirs cannot hold it. */
+export function retyped(
+  { stored, free, policy, action }: Pick<Fit, "stored" | "free" | "policy" | "action">,
+  given: readonly Column[],
+): Column[] {
+  return stored.map((known) => {
+    const next = findColumn(given, known.name);
+    if (!next || widen(known.type, next.type) || !free.includes(known.name)) return known;
+    if (policy === "append") return next;
+    throw refuse(action, `${mismatch(known, next).slice(0, -1)}, ${policyRemedy(policy)}`);
+  });
+}
+
 function applyPolicy(rows: Plan, { stored, ids, policy, action }: Fit): Plan {
   const own = rows.columns.filter(({ name }) => isUserColumn(name));
   const added = namesOf(own).filter((name) => !findColumn(stored, name));
   const forbidden = added.find((name) => policy === "fail" || ids.includes(name));
-  const remedy = `and onSchemaChange is ${show(policy)}. Set it to "append" to allow the change.`;
+  const remedy = policyRemedy(policy);
   if (forbidden !== undefined) throw refuse(action, `the table has no column ${show(forbidden)}, ${remedy}`);
   for (const given of own) {
     const known = findColumn(stored, given.name);
@@ -81,7 +102,8 @@ function refuseNestedBigints({ columns }: Plan, { stored, declared, action }: Fi
 }
 
 /** The rows as an existing table takes them, and the values that it cannot take. */
-export function fitRows(rows: Plan, fit: Fit): { readonly rows: Plan; readonly faults: readonly Fault[] } {
+export function fitRows(rows: Plan, table: Fit): { readonly rows: Plan; readonly faults: readonly Fault[] } {
+  const fit = { ...table, stored: retyped(table, rows.columns) };
   // A column that is read as numbers stays so until it is declared otherwise.
   const narrowed = rows.columns.filter(
     ({ name, type }) =>

@@ -21,6 +21,11 @@ export interface TableInfo {
   readonly columns: readonly Column[];
   /** The feature versions that have rows, superseded ones and tombstones included. */
   readonly versions: ReadonlyMap<string, VersionInfo>;
+  /**
+   * Only on a backend where a feature version may give a column a type of its own: the columns in which that version's rows
+   * hold values. It is free to give any other a new type. `columns` then has the newest types.
+   */
+  readonly columnsAt?: ((version: string) => readonly Column[]) | undefined;
 }
 
 export interface VersionInfo {
@@ -58,7 +63,7 @@ export interface Scan {
   /** Undefined stands for all feature versions. */
   readonly version: string | undefined;
   readonly keys: readonly string[];
-  /** What the rows are cast to. The plan also has `COMMIT` and `POSITION`, which order the rows of one key. */
+  /** What the rows are converted to. The plan also has `COMMIT` and `POSITION`, which order the rows of one key. */
   readonly columns: readonly Column[];
   /** Every row, instead of each key's latest. */
   readonly history?: boolean | undefined;
@@ -103,7 +108,8 @@ export interface Erasure {
 
 /**
  * Takes effect whole or not at all. Storage that cannot promise that makes the appends first, then the erasures in their
- * order, so that a purge that is cut short can be finished. A table has at most one append, but may have many erasures.
+ * order, so that a purge that is cut short can be finished. A table may have many erasures, but only one append for each
+ * group of feature versions that agree in their columns' types.
  */
 export interface Change {
   readonly appends?: readonly Append[];
@@ -160,6 +166,8 @@ export interface Snapshot extends Executor {
   changeSince(commit: number, table: string, version: string | undefined): TableChange;
   /** Resolves to undefined, with nothing changed, if the change's premises no longer hold. */
   apply(change: Change): Promise<Committed | undefined>;
+  /** For a backend with rules of its own about tables: throws what `apply` would for such appends, and changes nothing. */
+  validate?(appends: readonly Append[]): Promise<void>;
   release(failure?: unknown): void;
 }
 

@@ -7,15 +7,25 @@ import { type FeatureRef, keyOf, SYSTEM_TABLE_PREFIX, tableName } from "../model
 import { COMMIT, DELETED_AT, POSITION } from "../model/system-columns.js";
 import { show } from "../model/text.js";
 import { nowMicros } from "../model/timestamp.js";
-import { and, type Expr, notNull } from "../plan/expr.js";
+import { and, columnsIn, type Expr, notNull } from "../plan/expr.js";
 import { type Filters, parseFilters } from "../plan/filter.js";
-import { column, match, select, union } from "../plan/plan.js";
-import type { Change, Erasure } from "./backend.js";
+import { column, match, type Plan, select, union } from "../plan/plan.js";
+import type { Append, Change, Erasure } from "./backend.js";
 import type { StoreContext } from "./context.js";
-import { FeatureTable, keysByVersion, type Partition, type Selection } from "./feature-table.js";
+import { converted } from "./conversion.js";
+import {
+  EVERY_ROW,
+  FeatureTable,
+  featureShape,
+  groupByTypes,
+  keysByVersion,
+  type Partition,
+  type Selection,
+} from "./feature-table.js";
 import { Operation } from "./operation.js";
 import { sideCondition, sideShapes, sideTableNames } from "./side-tables.js";
-import { asTombstones } from "./tombstones.js";
+import { asTombstones, behind } from "./tombstones.js";
+import { refuseUnconvertible } from "./unconvertible.js";
 import { untouched } from "./untouched.js";
 
 /** What `delete` takes. */
@@ -64,18 +74,23 @@ async function softRemoval(
   anyRow: boolean,
 ): Promise<Removal> {
   const { name, keys } = table.shape;
-  const matching = partitions.map((it) =>
-    anyRow ? match("semi", it.rows(), it.rows({ condition, history: true }), it.shape.keys) : it.rows({ condition }),
-  );
-  const doomed = await operation.materialize(union(matching));
-  const rows = asTombstones(doomed.positioned, nowMicros());
-  return {
-    appends: doomed.rows > 0 ? [{ table: name, keys, keysByVersion: keysByVersion(partitions), rows }] : [],
-    rows: doomed.rows,
-    conflicting: [...new Set(partitions.map(({ shape }) => shape.keys))].map((names) => ({
-      among: { keys: doomed.plan, names },
-    })),
+  const matching = (it: Partition): Plan => {
+    const rows = it.rows({ condition: it.adapt(condition, table), history: anyRow });
+    return anyRow ? match("semi", it.rows(), rows, it.shape.keys) : rows;
   };
+  const appends: Append[] = [];
+  const conflicting: Selection[] = [];
+  let count = 0;
+  for (const group of groupByTypes(partitions)) {
+    const deleted = await operation.materialize(union(group.map(matching)));
+    if (deleted.rows === 0) continue;
+    const rows = behind(asTombstones(deleted.positioned, nowMicros()), count);
+    appends.push({ table: name, keys, keysByVersion: keysByVersion(group), rows });
+    for (const names of new Set(group.map(({ shape }) => shape.keys)))
+      conflicting.push({ among: { keys: converted(deleted.plan, table.columns), names } });
+    count += deleted.rows;
+  }
+  return { appends, rows: count, conflicting };
 }
 
 async function hardRemoval(
@@ -88,7 +103,7 @@ async function hardRemoval(
   let rows = 0;
   for (const partition of partitions) {
     const { name, keys } = partition.shape;
-    const matching = partition.scan({ condition, history: true, includeDeleted: true });
+    const matching = partition.scan({ ...EVERY_ROW, condition: partition.adapt(condition, table) });
     const doomed = await operation.materialize(select(matching, [...keys, COMMIT, POSITION]));
     if (doomed.rows > 0) erasures.push({ table: name, version: partition.version, keys, rows: doomed.plan, condition });
     rows += doomed.rows;
@@ -116,22 +131,26 @@ export async function deleteRows(store: StoreContext, feature: FeatureRef, given
 
   return Operation.retry(store, request, async (operation) => {
     const { snapshot } = operation;
-    const { store: holder, table } = await operation.locate(definition, version);
+    const { store: holder, table: found } = await operation.locate(definition, version);
+    const table = new FeatureTable(found.snapshot, featureShape(definition, current), version);
     if (!table.info) throw operation.notFound(spec.key);
     if (holder !== store && table.hasRows) {
       const problem = `Cannot delete from ${show(spec.key)}: its rows are in a fallback, ${holder.display}.`;
       throw new MetaxyError("ROWS_IN_FALLBACK", `${problem} Open that store and delete them there.`);
     }
     const own = table.bind(filters);
-    const { done, failed, retired } = sideShapes(graph, spec);
-    const sides = [done, failed, ...(settings.soft ? [] : [retired])].map(
-      (shape) => new FeatureTable(snapshot, shape, version),
-    );
+    const shapes = sideShapes(graph, spec);
+    // After a soft delete, `onOrphaned` is still owed the children that were retired before it.
+    const sides = Object.values(shapes)
+      .filter((shape) => !settings.soft || shape !== shapes.retired)
+      .map((shape) => new FeatureTable(snapshot, { ...shape, current }, version));
     const removals = new Map<FeatureTable, Removal>();
     for (const from of [table, ...sides].filter(({ hasRows }) => hasRows)) {
       const condition = from === table ? own : sideCondition(from, filters);
       if (!condition) continue;
       const partitions = from.partitions(current);
+      const matching = (it: Partition): Plan => it.rows({ ...EVERY_ROW, condition: it.adapt(condition, from) });
+      await refuseUnconvertible(from, columnsIn(condition), matching, `Cannot delete from ${show(spec.key)}`);
       const removal = settings.soft
         ? softRemoval(operation, from, partitions, condition, settings.withSampleHistory)
         : hardRemoval(operation, from, partitions, condition);

@@ -1,15 +1,16 @@
 /** A feature's rows at one feature version, or at all, in one snapshot. */
-import { type Column, findColumn, NULL, sameNames, widen } from "../model/data-type.js";
+import { type Column, findColumn, JSON_TEXT, NULL, namesOf, sameNames, TEXT, widen } from "../model/data-type.js";
 import type { FeatureDefinition } from "../model/definition.js";
 import type { FeatureSpec } from "../model/spec.js";
 import { COMMIT, DELETED_AT, isSystemColumn, POSITION, systemColumns } from "../model/system-columns.js";
 import { show } from "../model/text.js";
 import type { Parsed } from "../plan/bind.js";
-import { and, type Expr, isNull, TRUE } from "../plan/expr.js";
+import { and, type Expr, isNull, TRUE, withColumns } from "../plan/expr.js";
 import { bindFilters } from "../plan/filter.js";
-import { column, type Plan, without } from "../plan/plan.js";
+import { column, columnOrNull, type Plan, without } from "../plan/plan.js";
 import { structKeysOf } from "../plan/recipe.js";
 import type { Scan, Snapshot, TableChange, TableInfo } from "./backend.js";
+import { convert } from "./conversion.js";
 
 export type Selection = Partial<
   Pick<Scan, "history" | "condition" | "among" | "since" | "until" | "ignoresAsOf" | "onlyKeys">
@@ -27,6 +28,8 @@ export interface TableShape {
   readonly keys: readonly string[];
   /** Columns that the table has whether or not they were ever written. */
   readonly columns: readonly Column[];
+  /** The feature version that is defined with these columns, if it is known. */
+  readonly current?: string | undefined;
 }
 
 export function shapeOf(
@@ -40,9 +43,9 @@ export function shapeOf(
   return { name, owner: `The feature ${show(spec.key)}`, keys, columns };
 }
 
-export function featureShape(definition: FeatureDefinition): TableShape {
+export function featureShape(definition: FeatureDefinition, current?: string): TableShape {
   const { spec, declaredColumns } = definition;
-  return shapeOf(spec.tableName, spec, spec.idColumns, declaredColumns);
+  return { ...shapeOf(spec.tableName, spec, spec.idColumns, declaredColumns), current };
 }
 
 function readableColumns(stored: readonly Column[], assumed: readonly Column[]): Column[] {
@@ -55,11 +58,60 @@ function readableColumns(stored: readonly Column[], assumed: readonly Column[]):
   return [...all.filter(({ name }) => !isSystemColumn(name)), ...all.filter(({ name }) => isSystemColumn(name))];
 }
 
+const conflicts = (left: readonly Column[], right: readonly Column[]): string[] =>
+  namesOf(left.filter(({ name, type }) => !widen(type, findColumn(right, name)?.type ?? type)));
+
+/** A table's columns, with the types that they have at a feature version. */
+export function storedColumns(info: TableInfo | undefined, version: string | undefined): readonly Column[] {
+  const held = (version !== undefined && info?.columnsAt?.(version)) || [];
+  return info?.columns.map((it) => findColumn(held, it.name) ?? it) ?? [];
+}
+
+/** The columns that a feature version may give any type, since it has no values in them. */
+export function freeColumns(info: TableInfo | undefined, version: string | undefined): string[] {
+  if (!info?.columnsAt) return [];
+  const held = version === undefined ? [] : info.columnsAt(version);
+  return namesOf(info.columns).filter((name) => !findColumn(held, name));
+}
+
+/** Whether some feature version holds a column in another type than the table's newest. */
+export function typesDiffer(info: TableInfo | undefined): boolean {
+  if (!info?.columnsAt) return false;
+  return [...info.versions.keys()].some(
+    (version) => conflicts(info.columns, info.columnsAt?.(version) ?? []).length > 0,
+  );
+}
+
+/** Each feature version has its own types. All versions together are read with those of the current one. */
+function columnsOf(info: TableInfo | undefined, shape: TableShape, version: string | undefined): Column[] {
+  const shown = version ?? shape.current;
+  const redeclarable = shown === (shape.current ?? shown) ? freeColumns(info, shown) : [];
+  const versions = version === undefined && info?.columnsAt ? [...info.versions.keys()] : [];
+  const stored = storedColumns(info, shown).map((it) => {
+    const declared = redeclarable.includes(it.name) ? findColumn(shape.columns, it.name) : undefined;
+    return declared && !widen(it.type, declared.type) ? declared : it;
+  });
+  const unknownIds = shape.keys.filter((key) => !findColumn(shape.columns, key)).map((name) => ({ name, type: NULL }));
+  const others = versions.flatMap((it) => info?.columnsAt?.(it) ?? []);
+  return readableColumns(stored, [...unknownIds, ...shape.columns, ...others]);
+}
+
 export type Partition = FeatureTable & { readonly version: string };
 
 /** For an append of rows that were read from the partitions. */
 export const keysByVersion = (partitions: readonly Partition[]): Map<string, readonly string[]> =>
   new Map(partitions.map(({ version, shape }) => [version, shape.keys]));
+
+/** The partitions in groups that agree in the types of their columns, so that one plan can hold a group's rows. */
+export function groupByTypes(partitions: readonly Partition[]): Partition[][] {
+  const groups: Partition[][] = [];
+  for (const partition of partitions) {
+    const group = groups.find((members) => members.every((it) => it.conflictsWith(partition).length === 0));
+    if (group) group.push(partition);
+    else groups.push([partition]);
+  }
+  return groups;
+}
 
 export class FeatureTable {
   readonly info: TableInfo | undefined;
@@ -69,12 +121,10 @@ export class FeatureTable {
     readonly snapshot: Snapshot,
     readonly shape: TableShape,
     readonly version: string | undefined,
+    private readonly chosenColumns?: readonly Column[],
   ) {
     this.info = snapshot.table(shape.name);
-    const unknownIds = shape.keys
-      .filter((key) => !findColumn(shape.columns, key))
-      .map((name) => ({ name, type: NULL }));
-    this.columns = readableColumns(this.info?.columns ?? [], [...unknownIds, ...shape.columns]);
+    this.columns = chosenColumns ?? columnsOf(this.info, shape, version);
   }
 
   /** Tombstones count. */
@@ -109,7 +159,34 @@ export class FeatureTable {
   }
 
   in(snapshot: Snapshot): FeatureTable {
-    return new FeatureTable(snapshot, this.shape, this.version);
+    return new FeatureTable(snapshot, this.shape, this.version, this.chosenColumns);
+  }
+
+  /** The same rows, converted to these columns. */
+  withColumns(columns: readonly Column[]): FeatureTable {
+    return new FeatureTable(this.snapshot, this.shape, this.version, columns);
+  }
+
+  /** The names of the columns that have an unrelated type in the other. */
+  conflictsWith(other: Pick<Plan, "columns">): string[] {
+    return conflicts(this.columns, other.columns);
+  }
+
+  /** The names of the columns in which a feature version's values have to be converted to be read from this table. */
+  convertedAt(version: string): string[] {
+    return this.conflictsWith({ columns: this.info?.columnsAt?.(version) ?? [] });
+  }
+
+  /** The table with no value lost to a conversion: where versions disagree in a type, an ID is text and all else JSON. */
+  lossless(): FeatureTable {
+    const names = this.info?.columnsAt ? this.storedVersions.flatMap((version) => this.convertedAt(version)) : [];
+    const general = ({ name }: Column): Column => ({ name, type: this.shape.keys.includes(name) ? TEXT : JSON_TEXT });
+    return this.withColumns(this.columns.map((it) => (names.includes(it.name) ? general(it) : it)));
+  }
+
+  /** A condition that was bound to another view of the table, as one on this. */
+  adapt(condition: Expr, boundTo: FeatureTable): Expr {
+    return withColumns(condition, (name) => convert(columnOrNull(this, name), column(boundTo, name).type));
   }
 
   bind(filters: readonly Parsed[]): Expr {

@@ -5,7 +5,7 @@ import type { RowRules } from "../frame/load-objects.js";
 import { loadRows, type Rows } from "../frame/load-rows.js";
 import { changingColumns, TargetFeature } from "../frame/stored-values.js";
 import { check, options, unchecked } from "../model/arguments.js";
-import type { Column } from "../model/data-type.js";
+import { type Column, findColumn } from "../model/data-type.js";
 import { accepts } from "../model/declared-columns.js";
 import type { FeatureDefinition } from "../model/definition.js";
 import { MetaxyError } from "../model/errors.js";
@@ -20,12 +20,12 @@ import { nowMicros } from "../model/timestamp.js";
 import { isNull, ref } from "../plan/expr.js";
 import { type Fault, idFaults, type Stamp, versionFaults, withStamp, withVersions } from "../plan/given-rows.js";
 import { empty, hasColumn, type Plan, union } from "../plan/plan.js";
-import { evolve, fitRows } from "../plan/schema-change.js";
+import { evolve, fitRows, retyped } from "../plan/schema-change.js";
 import type { Append, Change, Snapshot } from "./backend.js";
 import { commitRows } from "./commit-rows.js";
 import type { StoreContext } from "./context.js";
 import { refuseFaults } from "./faults.js";
-import { featureShape, keysByVersion } from "./feature-table.js";
+import { featureShape, freeColumns, keysByVersion, storedColumns } from "./feature-table.js";
 import { Operation } from "./operation.js";
 import { loadParents, replacingChildren } from "./replace-children.js";
 
@@ -80,15 +80,14 @@ const actionOn = ({ key }: FeatureDefinition): string => `Cannot write to ${show
 
 /** The types that a feature's undeclared columns are likely to have: as stored, or as they come from upstream. */
 export function knownColumns(graph: FeatureGraph, { spec }: FeatureDefinition, snapshot: Snapshot): Column[] {
+  const storedBy = (feature: FeatureSpec): readonly Column[] =>
+    storedColumns(snapshot.table(feature.tableName), graph.featureVersion(feature));
   const upstream = spec.deps.flatMap((dep) => {
-    const {
-      declaredColumns,
-      spec: { tableName },
-    } = graph.get(dep.feature);
-    const columns = [...declaredColumns, ...(snapshot.table(tableName)?.columns ?? [])];
+    const input = graph.get(dep.feature);
+    const columns = [...input.declaredColumns, ...storedBy(input.spec)];
     return columns.map(({ name, type }) => ({ name: renamed(dep, name), type }));
   });
-  return [...(snapshot.table(spec.tableName)?.columns ?? []), ...upstream].filter(({ name }) => isUserColumn(name));
+  return [...storedBy(spec), ...upstream].filter(({ name }) => isUserColumn(name));
 }
 
 /** The tables whose versions `writeRules` may ask for, to recognize an export of a feature's earlier rows. */
@@ -137,10 +136,17 @@ export async function prepare(
     ...versionFaults(rows, spec, action),
     ...nullFaults(rows, definition),
   ];
-  const existing = snapshot.table(spec.tableName)?.columns;
-  const stored = pending.length > 0 ? evolve(existing ?? [], pending, action) : existing;
-  const policy = store.settings.onSchemaChange;
-  const fit = stored ? fitRows(rows, { stored, declared, ids: spec.idColumns, policy, action }) : { rows, faults: [] };
+  const info = snapshot.table(spec.tableName);
+  const table = {
+    stored: storedColumns(info, stamp.featureVersion),
+    // Rows that keep their feature versions meet the types of those at the commit.
+    free: freeColumns(info, stamp.preserveVersions ? undefined : stamp.featureVersion),
+    policy: store.settings.onSchemaChange,
+    action,
+  };
+  const stored = info || pending.length > 0 ? evolve(retyped(table, pending), pending, action) : undefined;
+  const free = table.free.filter((name) => (findColumn(pending, name)?.type.kind ?? "null") === "null");
+  const fit = stored ? fitRows(rows, { ...table, stored, free, declared, ids: spec.idColumns }) : { rows, faults: [] };
   await refuseFaults(snapshot, rows, [...faults, ...fit.faults], action);
   // Zero rows bring no columns, not even their IDs.
   const absent = featureShape(definition).columns.filter(
@@ -150,9 +156,14 @@ export async function prepare(
 }
 
 /** Refuses a batch as a write would, after one with the `pending` columns. Resolves to the columns it would store. */
-export async function checkBatch(operation: Operation, batch: Batch, pending: readonly Column[]): Promise<Column[]> {
+export async function checkBatch(
+  operation: Operation,
+  batch: Batch,
+  pending: readonly Column[],
+  graph = operation.store.graph(),
+): Promise<Column[]> {
   const stamp = {
-    featureVersion: "",
+    featureVersion: graph.featureVersion(batch.definition),
     projectVersion: "",
     preserveVersions: false,
     materializationId: null,

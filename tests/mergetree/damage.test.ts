@@ -204,12 +204,12 @@ describe("store.json", () => {
 
 test("a newer format is refused on opening, and by a store that was already open", async () => {
   const { store, path } = await twoWrites();
-  writeFileSync(join(path, "store.json"), JSON.stringify({ format_version: 2 }));
-  writeFileSync(logFile(path, 3), seal({ format_version: 2, commit: 3 }));
+  writeFileSync(join(path, "store.json"), JSON.stringify({ format_version: 3 }));
+  writeFileSync(logFile(path, 3), seal({ format_version: 3, commit: 3 }));
   for (const call of [() => storeAt(path), () => store.write(Left, rows(3, "c"))])
     expect(await refusal(call)).toMatchObject({
       code: "UNSUPPORTED_FORMAT",
-      message: expect.stringMatching(/version 2.*Upgrade/),
+      message: expect.stringMatching(/version 3.*Upgrade/),
     });
 });
 

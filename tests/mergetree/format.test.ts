@@ -3,11 +3,13 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { MetadataStore } from "metaxy-ts";
 import { afterEach, describe, expect, test, vi } from "vitest";
+import { z } from "zod";
 import { archiveForm, checkpointForm, entryForm, settingsForm } from "../../src/mergetree/format.js";
 import { fixtureFeatures, TYPED_ROWS } from "../support/fixture-features.js";
-import { readTable } from "../support/format-reader.js";
+import { kindAt, readTable } from "../support/format-reader.js";
 import { contents, EVERY_ROW, graph, Left, rows } from "../support/native-features.js";
 import { commitUpTo, copyOf, newStore, storeAt } from "../support/native-stores.js";
+import { addDocs, scores, scoresIn, scoring } from "../support/retyped-features.js";
 import { refusal } from "../support/stores.js";
 
 /** Every release must open this store. It is never made anew: a later format gets a folder of its own. */
@@ -72,6 +74,33 @@ describe("a store of format version 1", () => {
       commit: 5,
       rows: 0,
     });
+  });
+});
+
+describe("a store of format version 2", () => {
+  /** Its column "v" is text at the code version 1, and a number at 2. Like the first, it is never made anew. */
+  const RETYPED = join(FIXTURE, "../store-v2");
+  const [old, fresh] = [scores("1", z.string()), scores("2", z.number())];
+
+  test("keeps each feature version's types through writes, merges and checkpoints", async () => {
+    const path = copyOf(RETYPED);
+    const store = await storeAt(path, { graph: undefined, gracePeriodMs: 0 });
+    await old.use(() => addDocs(store, "c").then(() => scoring(store, "low")));
+    await store.optimize();
+    await old.use(() => commitUpTo(store, 200));
+    const reopened = await storeAt(path, { graph: undefined });
+    expect(await old.use(() => scoresIn(reopened))).toEqual({ a: "high", b: "high", c: "low" });
+    expect(await fresh.use(() => scoresIn(reopened))).toEqual({ a: 0.5 });
+    expect(kindAt(path, "score", old.featureVersion("score"), "v")).toBe("text");
+  });
+
+  test.for([
+    [old, "text", ["high", "high"]],
+    [fresh, "float", [0.5]],
+  ] as const)("is read by the reader written from docs/format.md", ([graph, kind, values]) => {
+    const version = graph.featureVersion("score");
+    expect(kindAt(RETYPED, "score", version, "v")).toBe(kind);
+    expect(readTable(RETYPED, "score", version).map(({ v }) => v)).toEqual(values);
   });
 });
 

@@ -15,6 +15,11 @@ interface Part {
   last_commit: number;
   keys: { name: string }[];
 }
+type Columns = { name: string; type: { kind: string } }[];
+interface Schema {
+  columns: Columns;
+  pinned?: { feature_version: string; columns: Columns }[];
+}
 type Row = Record<string, unknown> & { metaxy__commit: number; metaxy__position: number };
 
 const sha256 = (bytes: Buffer) => createHash("sha256").update(bytes).digest("hex");
@@ -24,27 +29,40 @@ function bodyOf(path: string) {
   const body = bytes.subarray(84, bytes.lastIndexOf("}"));
   assert.equal(sha256(body), bytes.toString("utf8", 11, 75));
   const parsed = JSON.parse(body.toString());
-  assert.equal(parsed.format_version, 1);
+  const schemas = [...(parsed.edits ?? []), ...(parsed.tables ?? []).flatMap((table) => table.schemas)];
+  assert.equal(parsed.format_version, schemas.some(({ pinned }) => pinned) ? 2 : 1);
   return parsed;
 }
 
-function liveParts(root: string): Map<string, Part[]> {
+function stateOf(root: string) {
   const names = readdirSync(join(root, "log")).sort();
   const checkpoint = bodyOf(join(root, "log", names.findLast((name) => name.endsWith(".checkpoint.json")) ?? ""));
   assert.equal(checkpoint.store_id, JSON.parse(readFileSync(join(root, "store.json"), "utf8")).store_id);
   const tables = new Map<string, Part[]>();
-  for (const { name, parts } of checkpoint.tables) tables.set(name, parts);
+  const schemas = new Map<string, Schema>();
+  for (const table of checkpoint.tables) {
+    tables.set(table.name, table.parts);
+    schemas.set(table.name, table.schemas.at(-1));
+  }
   let { commit, id } = checkpoint;
   for (const name of names.filter((it) => /^\d{12}\.json$/.test(it) && Number(it.slice(0, 12)) > checkpoint.commit)) {
     const entry = bodyOf(join(root, "log", name));
     assert.deepEqual([entry.commit, entry.parent], [commit + 1, id]);
     ({ commit, id } = entry);
-    for (const { table, drop, added = [], removed = [] } of entry.edits) {
+    for (const { table, drop, added = [], removed = [], columns, pinned } of entry.edits) {
+      if (columns) schemas.set(table, { columns, pinned });
       if (drop) tables.delete(table);
       else tables.set(table, [...(tables.get(table) ?? []).filter((part) => !removed.includes(part.name)), ...added]);
     }
   }
-  return tables;
+  return { tables, schemas };
+}
+
+/** The `kind` that a column is read as at a feature version. */
+export function kindAt(root: string, table: string, version: string, column: string): string | undefined {
+  const { columns = [], pinned = [] } = stateOf(root).schemas.get(table) ?? {};
+  const own = pinned.find((it) => it.feature_version === version)?.columns ?? [];
+  return [...own, ...columns].find(({ name }) => name === column)?.type.kind;
 }
 
 function rowsOf(root: string, table: string, part: Part): Row[] {
@@ -62,7 +80,7 @@ function rowsOf(root: string, table: string, part: Part): Row[] {
 
 /** Each live sample's latest row. */
 export function readTable(root: string, table: string, version: string, asOf = Number.POSITIVE_INFINITY): Row[] {
-  const parts = (liveParts(root).get(table) ?? [])
+  const parts = (stateOf(root).tables.get(table) ?? [])
     .filter((part) => part.feature_version === version)
     .sort((left, right) => left.first_commit - right.first_commit);
   const ids = parts.at(-1)?.keys.map(({ name }) => name) ?? [];

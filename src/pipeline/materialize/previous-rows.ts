@@ -1,5 +1,5 @@
 /** Finds what was last computed for some inputs, at the current feature version or else at the last one that had them. */
-import { namesOf } from "../../model/data-type.js";
+import { findColumn, NULL, namesOf } from "../../model/data-type.js";
 import {
   COMMIT,
   DELETED_AT,
@@ -9,10 +9,10 @@ import {
   POSITION,
   PROVENANCE_BY_FIELD,
 } from "../../model/system-columns.js";
-import { and, isNull, isTrue, notNull, or } from "../../plan/expr.js";
+import { and, choose, compare, isNull, isTrue, literal, notNull, or, text } from "../../plan/expr.js";
 import { parseFilters } from "../../plan/filter.js";
 import { lastPerKey } from "../../plan/last-per-key.js";
-import { column, extend, filter, hasColumn, match, type Plan, select, union } from "../../plan/plan.js";
+import { column, extend, filter, hasColumn, match, type Plan, requireColumn, select, union } from "../../plan/plan.js";
 import type { FeatureTable } from "../../store/feature-table.js";
 import { type SharedFields, sharedFields } from "./field-versions.js";
 import type { Job } from "./job.js";
@@ -48,25 +48,55 @@ function earlierRows({ keys, spec }: Job, everyVersion: FeatureTable, inputs: Pl
   return filter(latest, isNull(column(latest, DELETED_AT)));
 }
 
+/** A value of a type that its column no longer has is not what this code would compute, even if it can be converted. */
+function withoutRetyped({ keys, spec }: Job, everyVersion: FeatureTable, rows: Plan): Plan {
+  return everyVersion.storedVersions.reduce((kept, version) => {
+    const names = everyVersion.convertedAt(version).filter((name) => ![...keys, ...spec.idColumns].includes(name));
+    const isAt = compare("=", column(kept, FEATURE_VERSION), text(version));
+    return extend(
+      kept,
+      names.map((name) => [name, choose(isAt, literal(null, NULL), column(kept, name))]),
+    );
+  }, rows);
+}
+
+/** A column that changed its type takes the field of its name with it. If no field has that name, any may own it. */
+function reusableFields({ spec }: Job, everyVersion: FeatureTable, shared: SharedFields): SharedFields {
+  const fields = spec.fields.map(({ key }) => key);
+  return new Map(
+    [...shared].map(([version, unchanged]) => {
+      const retyped = everyVersion.convertedAt(version);
+      const lost = retyped.every((name) => fields.includes(name)) ? retyped : fields;
+      return [version, new Set([...unchanged].filter((field) => !lost.includes(field)))];
+    }),
+  );
+}
+
 export function previousRows(job: Job, survey: Survey): Promise<Previous | undefined> {
   return job.read(async (operation) => {
     const table = job.table(operation);
-    const everyVersion = operation.table(job.definition, undefined);
-    const hasEarlier = everyVersion.storedVersions.some((version) => version !== job.version);
+    const stored = operation.table(job.definition, undefined);
+    const hasEarlier = stored.storedVersions.some((version) => version !== job.version);
     if ((survey.stale === 0 && !hasEarlier) || !job.keys.every((name) => hasColumn(table, name))) return undefined;
 
     const inputs = await operation.materialize(survey.keys);
     const among = { keys: inputs.plan, names: job.keys };
+    // Until the first write, only the inputs say which types undeclared keys have now.
+    const keyTypes = table.conflictsWith(inputs.plan).map((name) => requireColumn(inputs.plan.columns, name));
+    const everyVersion = stored.withColumns(stored.columns.map((it) => findColumn(keyTypes, it.name) ?? it));
     const found = [table.rows({ among })];
     if (hasEarlier) {
       // A row that was deleted at this version has no stand-in at an earlier one.
       const unseen = match("anti", inputs.plan, table.rows({ among, includeDeleted: true }), job.keys);
-      found.push(earlierRows(job, everyVersion, (await operation.materialize(unseen)).plan));
+      found.push(
+        withoutRetyped(job, everyVersion, earlierRows(job, everyVersion, (await operation.materialize(unseen)).plan)),
+      );
     }
     const flagged = or(parseFilters(job.settings.stalenessPredicates).map((it) => table.bind([it])));
     const wanted = [...namesOf(table.columns).filter(isUserColumn), FEATURE_VERSION, PROVENANCE_BY_FIELD, FLAGGED];
     const rows = await operation.materialize(select(extend(union(found), [[FLAGGED, isTrue(flagged)]]), wanted));
     if (rows.rows === 0) return undefined;
-    return { rows: job.keep(rows).plan, shared: hasEarlier ? await sharedFields(job, operation) : new Map() };
+    const shared = hasEarlier ? reusableFields(job, everyVersion, await sharedFields(job, operation)) : new Map();
+    return { rows: job.keep(rows).plan, shared };
   });
 }

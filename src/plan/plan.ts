@@ -2,7 +2,7 @@
  * Relational plans as immutable data. The constructors fold away whatever is known to be empty,
  * so a question about no rows never reaches an engine.
  */
-import { type Column, describeType, findColumn, NULL, namesOf, widen } from "../model/data-type.js";
+import { type Column, type DataType, describeType, findColumn, NULL, namesOf, widen } from "../model/data-type.js";
 import { MetaxyError, present } from "../model/errors.js";
 import { show, suggest } from "../model/text.js";
 import { cast, type Expr, isLiteral, literal, type Ordering, ref, windowsIn } from "./expr.js";
@@ -173,11 +173,26 @@ export function fence(input: Plan, count = UNLIMITED): Plan {
   return isEmpty(input) ? input : { kind: "limit", input, count, isFence: true, columns: input.columns };
 }
 
-/** The rows of all inputs, whose columns are matched by name and widened. */
+function typeMismatch(verb: string, name: string, left: DataType, right: DataType): MetaxyError {
+  return new MetaxyError(
+    "SCHEMA_MISMATCH",
+    `Cannot ${verb} rows on ${show(name)}: it is ${describeType(left)} on one side and ` +
+      `${describeType(right)} on the other. Give the column one type in every feature.`,
+  );
+}
+
+/** The rows of all inputs, whose columns are matched by name and widened. The types of an input without rows give way. */
 export function union(plans: readonly Plan[]): Plan {
   const merged = new Map<string, Column>();
-  for (const { name, type } of plans.flatMap((plan) => plan.columns)) {
-    merged.set(name, { name, type: present(widen(merged.get(name)?.type ?? type, type)) });
+  const filled = new Set<string>();
+  for (const plan of plans) {
+    for (const { name, type } of plan.columns) {
+      const known = merged.get(name)?.type ?? type;
+      const both = widen(known, type);
+      if (!both && !isEmpty(plan) && filled.has(name)) throw typeMismatch("combine", name, known, type);
+      merged.set(name, { name, type: both ?? (isEmpty(plan) ? known : type) });
+      if (!isEmpty(plan) && type.kind !== "null") filled.add(name);
+    }
   }
   const columns = [...merged.values()];
   const inputs = plans.filter((plan) => !isEmpty(plan)).map((plan) => conform(plan, columns));
@@ -186,11 +201,7 @@ export function union(plans: readonly Plan[]): Plan {
 
 function joinKey(left: Column, right: Column, nullsMatch: boolean): JoinKey {
   if (widen(left.type, right.type)) return { left, right, nullsMatch };
-  throw new MetaxyError(
-    "SCHEMA_MISMATCH",
-    `Cannot match rows on ${show(left.name)}: it is ${describeType(left.type)} on one side and ` +
-      `${describeType(right.type)} on the other. Give the column one type in every feature.`,
-  );
+  throw typeMismatch("match", left.name, left.type, right.type);
 }
 
 /** Joins on pairs of columns. Unless only the left is kept, the two sides must share no column name. */
@@ -201,10 +212,11 @@ export function join(
   pairs: readonly (readonly [string, string])[],
   nullsMatch = false,
 ): Plan {
-  const keys = pairs.map(([a, b]) =>
-    joinKey(requireColumn(left.columns, a), requireColumn(right.columns, b), nullsMatch),
-  );
-  const columns = type === "semi" || type === "anti" ? left.columns : [...left.columns, ...right.columns];
+  const sides = pairs.map(([a, b]) => [requireColumn(left.columns, a), requireColumn(right.columns, b)] as const);
+  const filters = type === "semi" || type === "anti";
+  // A feature version without rows may still show the types of an earlier one.
+  const keys = filters && (isEmpty(left) || isEmpty(right)) ? [] : sides.map(([a, b]) => joinKey(a, b, nullsMatch));
+  const columns = filters ? left.columns : [...left.columns, ...right.columns];
   if (isEmpty(right)) return type === "inner" || type === "semi" ? empty(columns) : conform(left, columns);
   if (isEmpty(left)) return type === "full" ? conform(right, columns) : empty(columns);
   return { kind: "join", type, left, right, keys, columns };

@@ -8,7 +8,7 @@ import { show } from "../model/text.js";
 import { isEmpty, type Plan } from "../plan/plan.js";
 import type { Snapshot, SnapshotRequest } from "./backend.js";
 import type { StoreContext } from "./context.js";
-import { FeatureTable, featureShape } from "./feature-table.js";
+import { FeatureTable, featureShape, typesDiffer } from "./feature-table.js";
 
 /** A feature's table, and the store that it was found in. */
 export interface Source {
@@ -84,7 +84,10 @@ export class Operation {
   }
 
   table(definition: FeatureDefinition, version: string | undefined): FeatureTable {
-    return new FeatureTable(this.snapshot, featureShape(definition), version);
+    // Only then does it matter, and a frame may be consumed where another graph is active.
+    const graph = typesDiffer(this.snapshot.table(definition.spec.tableName)) ? this.store.graph() : undefined;
+    const current = graph?.has(definition.key) ? graph.featureVersion(definition.key) : undefined;
+    return new FeatureTable(this.snapshot, featureShape(definition, current), version);
   }
 
   async #snapshotOf(fallback: StoreContext): Promise<Snapshot> {

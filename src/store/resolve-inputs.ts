@@ -1,5 +1,6 @@
 /** The tables that a resolve reads, and its plans over them, for all keys or for some. */
 
+import { findColumn } from "../model/data-type.js";
 import { MetaxyError, present } from "../model/errors.js";
 import { show, showAll } from "../model/text.js";
 import type { Stored } from "../plan/compare.js";
@@ -7,10 +8,10 @@ import { depRows } from "../plan/dep-rows.js";
 import { type Expected, expectedRows } from "../plan/expected.js";
 import { and, compare, type Expr, FALSE, isNull, or } from "../plan/expr.js";
 import { originalName, tracksMembers } from "../plan/grain.js";
-import { column, empty, hasColumn, orNulls, type Plan, rename, select } from "../plan/plan.js";
+import { column, empty, hasColumn, orNulls, type Plan, rename, select, without } from "../plan/plan.js";
 import type { Among } from "./backend.js";
 import { evictedRows } from "./evictions.js";
-import { FeatureTable } from "./feature-table.js";
+import { FeatureTable, freeColumns } from "./feature-table.js";
 import { groupsFromStates } from "./group-states.js";
 import type { Operation, Source } from "./operation.js";
 import type { Question } from "./resolve-options.js";
@@ -125,8 +126,13 @@ export class ResolveInputs {
     const { table } = this.target;
     const ownIds = definition.spec.idColumns.filter((name) => !grain.compared.includes(name));
     const lacksId = isForRun ? ownIds.map((name) => isNull(column(table, name))) : [];
+    // The types that earlier versions gave undeclared keys do not bind a version without rows.
+    const free = table.hasRows ? [] : freeColumns(table.info, table.version);
+    const untyped = grain.compared.filter(
+      (name) => free.includes(name) && !findColumn(definition.declaredColumns, name),
+    );
     return {
-      rows: orNulls(this.current(scope), grain.compared),
+      rows: orNulls(without(this.current(scope), untyped), grain.compared),
       flagged: table.hasRows ? or([...predicates.map((predicate) => table.bind([predicate])), ...lacksId]) : FALSE,
       unique: ownIds.length === 0,
       done: this.#done && !skipComparison ? this.#rowsOf(this.#done, scope) : undefined,

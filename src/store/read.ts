@@ -65,7 +65,7 @@ export function read(store: StoreContext, feature: FeatureRef, given: unknown): 
       const { table: found } = await operation.locate(definition, version, settings.allowFallback);
       if (!found.info) throw operation.notFound(definition.key);
       const [written] = settings.featureVersion === undefined ? [] : found.partitions(graph.featureVersion(feature));
-      const table = written ?? found;
+      const table = written ?? (version === undefined ? found.lossless() : found);
       const plan = table.rows({
         condition: table.bind(filters),
         history: settings.withSampleHistory,

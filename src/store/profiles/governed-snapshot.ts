@@ -4,7 +4,17 @@ import type { Chunk } from "../../engine/vectors.js";
 import type { ScanReport } from "../../frame/frame.js";
 import { isPlainObject } from "../../model/arguments.js";
 import type { Plan } from "../../plan/plan.js";
-import type { CacheUse, Change, Committed, PartInfo, Scan, Snapshot, TableChange, TableInfo } from "../backend.js";
+import type {
+  Append,
+  CacheUse,
+  Change,
+  Committed,
+  PartInfo,
+  Scan,
+  Snapshot,
+  TableChange,
+  TableInfo,
+} from "../backend.js";
 import { type CacheKind, type DerivedCache, fingerprint } from "../derived-cache.js";
 import type { SystemTable } from "../query/system-table.js";
 import type { Meter } from "./meter.js";
@@ -54,6 +64,7 @@ export class GovernedSnapshot implements Required<Omit<Snapshot, "cache">> {
         name,
         identity: `${info.identity}/${this.#identity}`,
         columns: info.columns,
+        columnsAt: info.columnsAt,
         get versions() {
           return info.versions;
         },
@@ -122,6 +133,10 @@ export class GovernedSnapshot implements Required<Omit<Snapshot, "cache">> {
 
   apply(change: Change): Promise<Committed | undefined> {
     return this.#run(() => this.inner.apply(change));
+  }
+
+  validate(appends: readonly Append[]): Promise<void> {
+    return this.#run(async () => this.inner.validate?.(appends));
   }
 
   release(failure: unknown = this.#failure): void {

@@ -98,6 +98,7 @@ export class Intake {
           operation,
           { definition, rows: relation.positioned, count: relation.rows },
           earlier,
+          this.graph,
         );
         grown.set(definition, evolve(earlier, columns, rules.action));
         loaded.push({ definition, rows: relation });

@@ -34,6 +34,7 @@ export class Doomed {
     if (given.count === 0) return given;
     const earlier = table
       .partitions()
+      .map((it) => it.withColumns(table.columns))
       .map((it) =>
         match("semi", it.scan(EVERY_ROW), given.among(it.scan({ includeDeleted: true })), it.shape.keys, true),
       );

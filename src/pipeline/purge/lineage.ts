@@ -109,7 +109,8 @@ export class Lineage {
     });
     const { spec, graph } = present(definitions.at(-1));
     const definition = this.graph.has(key) ? this.graph.get(key) : new FeatureDefinition({ spec, project: "pushed" });
-    return { key, shape: featureShape(definition), sides: sideShapes(graph, spec), links };
+    const current = this.graph.has(key) ? this.graph.featureVersion(key) : undefined;
+    return { key, shape: featureShape(definition, current), sides: sideShapes(graph, spec), links };
   }
 
   /** Those of a store's tables that no known definition is about. */

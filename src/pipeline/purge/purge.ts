@@ -9,7 +9,7 @@ import type { FeatureRef } from "../../model/keys.js";
 import { COMMIT, FEATURE_VERSION, POSITION } from "../../model/system-columns.js";
 import { show, showAll } from "../../model/text.js";
 import type { Parsed } from "../../plan/bind.js";
-import type { Expr } from "../../plan/expr.js";
+import { columnsIn, type Expr } from "../../plan/expr.js";
 import { type Filters, parseFilters } from "../../plan/filter.js";
 import { originalName } from "../../plan/grain.js";
 import { distinct, isEmpty, limit, match, type Plan, select } from "../../plan/plan.js";
@@ -18,6 +18,7 @@ import type { StoreContext } from "../../store/context.js";
 import { EVERY_ROW, FeatureTable } from "../../store/feature-table.js";
 import type { MetadataStore } from "../../store/metadata-store.js";
 import { Operation } from "../../store/operation.js";
+import { refuseUnconvertible } from "../../store/unconvertible.js";
 import { requireStore } from "../materialize/materialize.js";
 import { atVersions, type Doomed, rowColumns } from "./doomed.js";
 import { groupMarkers } from "./group-markers.js";
@@ -99,6 +100,19 @@ async function withKnownColumns(
       );
   });
   return { ...start, shape: { ...start.shape, columns: [...table.columns, ...inherited] } };
+}
+
+async function refuseUntraceable(findings: readonly Finding[], condition: Expr): Promise<void> {
+  const links = findings.flatMap(({ heir }) => heir.links);
+  for (const [index, { heir, own }] of findings.entries()) {
+    const ties = links.flatMap(({ dep, tie }) =>
+      dep.feature === heir.key ? tie.map((it) => originalName(dep, it)) : [],
+    );
+    const names = [...ties, ...(index === 0 ? columnsIn(condition) : [])];
+    const erased = (it: FeatureTable): Plan =>
+      match("semi", it.scan(EVERY_ROW), own.marks.plan, [FEATURE_VERSION, COMMIT, POSITION]);
+    await refuseUnconvertible(own.table, [...heir.shape.keys, ...names], erased, `Cannot purge ${show(heir.key)}`);
+  }
 }
 
 async function erasuresOf(operation: Operation, { table }: Doomed, marks: Plan): Promise<Erasure[]> {
@@ -222,6 +236,7 @@ export async function purge<F extends FeatureRef>(
       const start = await withKnownColumns(operation, definition, heirs);
       const condition = new FeatureTable(operation.snapshot, start.shape, undefined).bind(filters);
       const findings = await Trail.follow(operation, [start, ...heirs.slice(1)], condition);
+      await refuseUntraceable(findings, condition);
       const counts: PurgedFeature[] = [];
       for (const finding of findings) counts.push(await report(operation, finding));
       const found = { features: counts, tables: operation.snapshot.tableNames() };

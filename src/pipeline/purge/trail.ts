@@ -5,6 +5,7 @@ import { isUserColumn, PROVENANCE } from "../../model/system-columns.js";
 import { depView } from "../../plan/dep-view.js";
 import { columnsIn, compare, type Expr, text } from "../../plan/expr.js";
 import { column, distinct, empty, filter, hasColumn, match, type Plan, select, union } from "../../plan/plan.js";
+import { converted } from "../../store/conversion.js";
 import { EVERY_ROW, FeatureTable } from "../../store/feature-table.js";
 import type { Operation } from "../../store/operation.js";
 import { questionOf } from "../../store/resolve-options.js";
@@ -36,8 +37,11 @@ const always = (): boolean => true;
 
 function fitting(table: FeatureTable, rows: Plan, leads: readonly Lead[]): Plan[] {
   const all = table.storedVersions;
+  // A feature that has not been computed since its upstream's IDs changed their type still has the old one.
+  const inOwnTypes = (clue: Clue): Clue =>
+    "keys" in clue && table.info?.columnsAt ? { ...clue, keys: converted(clue.keys, rows.columns) } : clue;
   return leads.map(({ clue, appliesTo }) =>
-    rowsFitting(all.every(appliesTo) ? rows : atVersions(rows, all.filter(appliesTo)), clue),
+    rowsFitting(all.every(appliesTo) ? rows : atVersions(rows, all.filter(appliesTo)), inOwnTypes(clue)),
   );
 }
 
@@ -81,7 +85,7 @@ export class Trail {
     for (const it of table.partitions()) {
       if (it.shape === table.shape) continue;
       leads.push({
-        clue: await this.#keysOf(matching(it), it.shape.keys),
+        clue: await this.#keysOf(matching(it.withColumns(table.columns)), it.shape.keys),
         appliesTo: (version) => version === it.version,
       });
     }
@@ -178,7 +182,7 @@ export class Trail {
       const rows = side.scan(EVERY_ROW);
       const names: readonly string[] = shape.keys;
       const same = names.every((name) => hasColumn(table, name))
-        ? [rowsFitting(rows, { names, keys: own.rows() })]
+        ? fitting(side, rows, [{ clue: { names, keys: own.rows() }, appliesTo: always }])
         : [];
       sides.push(await Doomed.of(operation, side, side.hasRows ? [...suspects(side, rows), ...same] : []));
     }

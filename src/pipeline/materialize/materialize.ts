@@ -15,6 +15,7 @@ import { Job } from "./job.js";
 import { correctComputedColumns, storeRelisted } from "./listed-columns.js";
 import { flagRegrouped, recordUnrecorded } from "./memberships.js";
 import { type MaterializeOptions, materializeForm } from "./options.js";
+import { preflight } from "./preflight.js";
 import { previousRows } from "./previous-rows.js";
 import { findLeftovers, removeIncomplete, removeOrphans } from "./removal.js";
 import { type Resolved, resolveJob } from "./resolved.js";
@@ -77,6 +78,7 @@ async function run(job: Job, compute: UntypedCompute): Promise<MaterializeResult
   await using resolved = await resolveJob(job);
   const found = await survey(job, resolved);
   const { stale, skipped, chosen } = found;
+  if (chosen > 0) await preflight(job, found.keys);
   const incomplete = await removeIncomplete(job, resolved, found.keys);
   const work: Work = dryRun
     ? { computed: chosen, failed: 0, failures: [], rows: 0, retired: 0 }

@@ -5,7 +5,7 @@
  * tried again after a pause, during which other batches take their turn.
  */
 import { setImmediate, setTimeout } from "node:timers/promises";
-import { MetaxyError } from "../../model/errors.js";
+import { hasCode, MetaxyError, present } from "../../model/errors.js";
 import type { UntypedRow } from "../../model/feature-types.js";
 import { show } from "../../model/text.js";
 import type { ComputeContext } from "./compute-types.js";
@@ -30,6 +30,8 @@ const LONGEST_PAUSE_MS = 60_000;
 /** Keeps workers that failed together from coming back together. */
 const JITTER = 0.25;
 const FAILURES_SHOWN = 10;
+/** This many results of a type that the table refuses, and none that it takes, put the fault with the code. */
+const MAX_MISMATCHES = 10;
 
 /** Lets a fixed number of holders in, in the order in which they came. */
 class Turns {
@@ -71,6 +73,8 @@ export class Computation {
   readonly buffer: ResultBuffer;
   readonly #checker: ResultChecker;
   readonly #calls: Turns;
+  /** The inputs whose results did not fit the table before any did. They wait, untried, for the run to show why. */
+  readonly #mismatches: Setback[] = [];
 
   constructor(
     private readonly job: Job,
@@ -106,6 +110,7 @@ export class Computation {
       job.stop(error);
     }
     await Promise.all(running);
+    await this.#settleMismatches().catch((error: unknown) => job.stop(error));
     await this.buffer.close();
   }
 
@@ -115,8 +120,33 @@ export class Computation {
 
   /** Sees a batch through all its attempts. It starts with a turn. */
   async #see(tasks: readonly Task[]): Promise<void> {
+    await this.#retry(await this.#inTurn(async () => this.#holdMismatches(await this.#attempt(this.#storable(tasks)))));
+  }
+
+  /** Gives back the other setbacks. */
+  #holdMismatches(setbacks: Setback[]): Setback[] {
+    if (this.#checker.columns.length > 0) return setbacks;
+    const isMismatch = ({ error }: Setback): boolean => hasCode(error, "SCHEMA_MISMATCH");
+    for (const setback of setbacks.filter(isMismatch)) this.#mismatches.push(setback);
+    if (this.#mismatches.length >= MAX_MISMATCHES) throw present(this.#mismatches[0]).error;
+    return setbacks.filter((it) => !isMismatch(it));
+  }
+
+  /** They are failures of their own inputs if this code has given rows that fit, or one input stands against stored rows. */
+  async #settleMismatches(): Promise<void> {
+    const { job } = this;
+    const [first, second] = this.#mismatches;
+    if (!first || job.signal.aborted) return;
+    const isStray =
+      this.#checker.columns.length > 0 || (!second && (await job.read(async (it) => job.table(it).hasRows)));
+    if (!isStray) throw first.error;
+    for (let at = 0; at < this.#mismatches.length; at += job.settings.batchSize)
+      await this.#retry(this.#mismatches.slice(at, at + job.settings.batchSize));
+  }
+
+  async #retry(failed: readonly Setback[]): Promise<void> {
     const { settings, signal } = this.job;
-    let setbacks = await this.#inTurn(() => this.#attempt(this.#storable(tasks)));
+    let setbacks = failed;
     for (let retry = 0; setbacks.length > 0 && retry < settings.retries && !signal.aborted; retry++) {
       const pause = Math.min(
         settings.retryDelayMs * 2 ** Math.min(retry, 64),

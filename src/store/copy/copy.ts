@@ -3,27 +3,23 @@
 import { z } from "zod";
 import { type CallOptions, callOptionsIn, callShape } from "../../frame/call-options.js";
 import { check, options, unchecked } from "../../model/arguments.js";
-import { sameNames } from "../../model/data-type.js";
-import type { FeatureDefinition } from "../../model/definition.js";
 import { MetaxyError } from "../../model/errors.js";
-import type { FeatureGraph } from "../../model/graph.js";
 import { entriesByFeature, type FeatureRef, tableName } from "../../model/keys.js";
-import { show } from "../../model/text.js";
-import type { Parsed } from "../../plan/bind.js";
+import { showAll } from "../../model/text.js";
 import { type Filters, parseFilters } from "../../plan/filter.js";
-import { grainOf } from "../../plan/grain.js";
-import type { Snapshot } from "../backend.js";
+import type { SnapshotRequest } from "../backend.js";
 import type { StoreContext } from "../context.js";
-import { FeatureTable, featureShape, type TableShape } from "../feature-table.js";
 import { Operation } from "../operation.js";
-import { sideCondition, sideShapes, sideTableNames } from "../side-tables.js";
-import { copyTable, type TableCopy } from "./copy-table.js";
+import { FIELD_VERSIONS } from "../side-tables.js";
+import { type CopyJob, runTransfer } from "./run-transfer.js";
+import { checkTypes } from "./table-merge.js";
+import { fieldVersionTransfers, transfersOf } from "./transfers.js";
 
 /** What `copyMetadata` takes. */
 export interface CopyOptions extends CallOptions {
   /** By default, those of the graph's project. */
   readonly features?: readonly FeatureRef[] | undefined;
-  /** By feature. As in `read`, they apply after each sample's latest row is chosen. */
+  /** By feature. As in `read`, they apply after each sample's latest row is chosen. A child brings its siblings. */
   readonly filters?: Readonly<Record<string, Filters>> | ReadonlyMap<FeatureRef, Filters> | undefined;
   /** Filters on every feature. */
   readonly globalFilters?: Filters | undefined;
@@ -48,8 +44,6 @@ const copyForm = options({
   withSampleHistory: z.boolean().default(false),
 });
 
-type TablePart = Pick<TableCopy, "source" | "current" | "versions" | "wanted">;
-
 function requireSameHashes(source: StoreContext, destination: StoreContext): void {
   const [from, to] = [source, destination].map(({ backend: { hash } }) => `${hash.algorithm} cut to ${hash.length}`);
   if (from === to) return;
@@ -58,51 +52,6 @@ function requireSameHashes(source: StoreContext, destination: StoreContext): voi
     `Cannot copy from ${source.display}, which uses ${from}, to ${destination.display}, which uses ${to}: ` +
       "every copied row would be stale. Give both stores the same hash_algorithm and hash_truncation_length.",
   );
-}
-
-/** A table's feature versions, grouped by their ID columns. */
-function partsOf(snapshot: Snapshot, shape: TableShape, current: string, withFeatureHistory: boolean): TablePart[] {
-  const groups: { own: TableShape; versions: string[] }[] = [];
-  for (const { shape: own, version } of new FeatureTable(snapshot, shape, undefined).partitions(current)) {
-    const group = groups.find((it) => sameNames(it.own.keys, own.keys));
-    if (group) group.versions.push(version);
-    else groups.push({ own, versions: [version] });
-  }
-  return groups
-    .map(({ own, versions }) => ({
-      source: new FeatureTable(snapshot, own, undefined),
-      current: { shape, version: current },
-      versions,
-      wanted: versions.filter((version) => withFeatureHistory || version === current),
-    }))
-    .filter(({ wanted }) => wanted.length > 0);
-}
-
-function tablesOf(
-  snapshot: Snapshot,
-  graph: FeatureGraph,
-  definition: FeatureDefinition,
-  filters: readonly Parsed[],
-  withFeatureHistory: boolean,
-): (TablePart & Pick<TableCopy, "condition" | "together" | "declared"> & { readonly counted: boolean })[] {
-  const { spec, declaredColumns: declared } = definition;
-  const version = graph.featureVersion(definition);
-  const parents = spec.deps.some(({ lineage }) => lineage.kind !== "identity") ? grainOf(graph, spec).compared : [];
-  const own = partsOf(snapshot, featureShape(definition), version, withFeatureHistory).map((part) => {
-    const { keys } = part.source.shape;
-    // A parent that had only some of its children after an interrupted copy would look done.
-    const together = parents.length > 0 && parents.every((name) => keys.includes(name)) ? parents : keys;
-    return { ...part, condition: part.source.bind(filters), together, declared, counted: true };
-  });
-  const sides = sideTableNames(spec.tableName).some((name) => snapshot.table(name)) && sideShapes(graph, spec);
-  const markers = (sides ? [sides.done, sides.failed, sides.retired] : [])
-    .flatMap((shape) => partsOf(snapshot, shape, version, withFeatureHistory))
-    .flatMap((part) => {
-      // Without its marker an input is merely computed again.
-      const condition = sideCondition(part.source, filters);
-      return condition ? [{ ...part, condition, together: part.source.shape.keys, declared: [], counted: false }] : [];
-    });
-  return [...own, ...markers];
 }
 
 export async function copyMetadata(
@@ -126,30 +75,42 @@ export async function copyMetadata(
     destination: destination.backend.ordersByTime ?? false,
   };
   // The workload is one of the destination's, and only one of the two stores can say how far the call has come.
-  const reading = { ...call, workload: undefined, operation: "copy_out", tables: keys.map(tableName) };
+  const tablesOf = (features: readonly string[]): string[] => [...features.map(tableName), FIELD_VERSIONS.name];
+  const reading = { ...call, workload: undefined, operation: "copy_out", tables: tablesOf(keys) };
+  const requestFor = (features: readonly string[]): SnapshotRequest => ({
+    ...call,
+    onProgress: undefined,
+    operation: "copy",
+    subject: features.join(", "),
+    tables: tablesOf(features),
+  });
+  const jobOf = (features: readonly string[]): CopyJob => ({
+    destination,
+    byTime,
+    request: requestFor(features),
+    action: `Cannot copy ${showAll(features)} to ${destination.display}`,
+    withSampleHistory: settings.withSampleHistory,
+  });
 
   return Operation.run(source, reading, async ({ snapshot }) => {
-    // Every filter is bound before the first row is written.
-    const features = keys.map((key) => {
-      const filters = [...global, ...own.flatMap(([owner, parsed]) => (owner === key ? parsed : []))];
-      return { key, tables: tablesOf(snapshot, graph, graph.get(key), filters, settings.withFeatureHistory) };
+    // Every filter is bound, and every type is checked, before the first row is written.
+    const { features, fieldVersions } = await Operation.run(destination, requestFor(keys), async (operation) => {
+      const scope = { ...settings, source: snapshot, destination: operation.snapshot, graph };
+      const features = keys.map((key) => {
+        const filters = [...global, ...own.flatMap(([owner, parsed]) => (owner === key ? parsed : []))];
+        return { key, transfers: transfersOf(scope, graph.get(key), filters) };
+      });
+      for (const { key, transfers } of features) await checkTypes(operation, transfers, jobOf([key]).action);
+      return { features, fieldVersions: fieldVersionTransfers(scope, keys) };
     });
+    for (const transfer of fieldVersions) await runTransfer(jobOf(keys), transfer);
     const result = { featuresCopied: 0, rowsCopied: 0 };
-    for (const { key, tables } of features) {
-      const request = { ...call, onProgress: undefined, operation: "copy", subject: key, tables: [tableName(key)] };
-      const action = `Cannot copy ${show(key)} to ${destination.display}`;
+    for (const { key, transfers } of features) {
       let changed = false;
-      for (const table of tables) {
-        const rows = await copyTable({
-          ...table,
-          destination,
-          byTime,
-          request,
-          action,
-          withSampleHistory: settings.withSampleHistory,
-        });
-        changed ||= rows > 0;
-        if (table.counted) result.rowsCopied += rows;
+      for (const transfer of transfers) {
+        const { rows, records } = await runTransfer(jobOf([key]), transfer);
+        changed ||= rows + records > 0;
+        if (transfer.table.defined.name === tableName(key)) result.rowsCopied += rows;
       }
       if (changed) result.featuresCopied++;
     }

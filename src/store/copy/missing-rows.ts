@@ -51,11 +51,12 @@ import {
   without,
 } from "../../plan/plan.js";
 import { duckdbDialect } from "../../sql/duckdb-dialect.js";
+import { converted } from "../conversion.js";
 
 const helper = (name: string): string => HELPER_PREFIX + name;
-const IS_DELETED = helper("is_deleted");
-const DISTINCT_TIME = helper("distinct_time");
-const ORDERED_TIME = helper("ordered_time");
+export const IS_DELETED = helper("is_deleted");
+export const DISTINCT_TIME = helper("distinct_time");
+export const ORDERED_TIME = helper("ordered_time");
 /** Whether the row is its sample's latest at its feature version. */
 const IS_LATEST = helper("is_latest");
 const TIME = helper("time");
@@ -144,10 +145,19 @@ export function displacedRows(current: Plan, chosen: Plan, missing: Plan, keys: 
   return without(displaced, [oldest, newest, last]);
 }
 
-/** Both kinds of rows as one append: without helper columns, and with a `POSITION` in their order. */
-export function inOrder(missing: Plan, displaced: Plan): Plan {
-  const marked = (rows: Plan, again: number): Plan => extend(rows, [[AGAIN, integer(again)]]);
-  const rows = isEmpty(displaced) ? marked(missing, 0) : union([marked(missing, 0), marked(displaced, 1)]);
+/** Of the current rows of versions with other types, those that are later than all that is appended for their samples. */
+export function laterRows(current: Plan, appended: Plan, keys: readonly string[]): Plan {
+  const timeIn = (rows: Plan): Expr => coalesce(column(rows, DELETED_AT), column(rows, UPDATED_AT));
+  const newest = aggregate(appended, keep(select(appended, keys).columns), [[TIME, greatest(timeIn(appended))]]);
+  const rows = joinOn("inner", current, converted(newest, current.columns), keys);
+  return extend(filter(rows, compare(">", timeIn(rows), column(rows, TIME))), [[ORDERED_TIME, timeIn(rows)]]);
+}
+
+/** The rows as one append: without helper columns, and with a `POSITION` in the order of their times, then of the plans. */
+export function inOrder(plans: readonly Plan[]): Plan {
+  const rows = union(
+    plans.flatMap((it, index) => (index > 0 && isEmpty(it) ? [] : extend(it, [[AGAIN, integer(index)]]))),
+  );
   const order = [ORDERED_TIME, AGAIN, COMMIT, POSITION].map((name) => ({ by: column(rows, name) }));
   const placed = extend(rows, [
     [TIME, { kind: "window", name: "row_number", args: [], partition: [], order, type: INTEGER }],

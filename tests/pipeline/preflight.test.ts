@@ -51,6 +51,19 @@ describe("before the first compute, a run is refused for", () => {
     await withColumns(["id", "n"], undefined).use(() => expectRefusedEarly(ignoring, "SCHEMA_MISMATCH", '"n"'));
   });
 
+  test("a key of another type than a SQL store's record of failures has", async () => {
+    const store = await duckdbStore();
+    await scores("1").use(async () => {
+      await store.write("doc", [versioned({ id: 1 })]);
+      await materialize(store, "score", () => [new Error("no")], { retries: 0 });
+      await store.dropFeatureMetadata("doc");
+    });
+    await scores("2").use(async () => {
+      await addDocs(store, "a");
+      await expectRefusedEarly(store, "SCHEMA_MISMATCH", "failed__score", '"id"');
+    });
+  });
+
   test("a table that may not be created", async () => {
     const open = duckdbPlace();
     await scores("1").use(async () => {

@@ -56,7 +56,8 @@ async function reconcile(
 ): Promise<{ corrections: Map<TableMerge, Plan[]>; notes: Append[] }> {
   const outcome = { corrections: new Map<TableMerge, Plan[]>(), notes: [] as Append[] };
   const own = merges.filter(({ offer: { copy } }) => copy === table || copy === expansion?.done);
-  if (!expansion || own.every(({ known }) => isEmpty(known))) return outcome;
+  const meet = own.some(({ known }) => !isEmpty(known)) && own.some(({ missing }) => missing.rows > 0);
+  if (!expansion || !meet) return outcome;
   const parent = [...inputs, FEATURE_VERSION];
   const copied = union(own.map(({ offer }) => select(latestOf(offer.chosen), parent)));
   const contested = await operation.compute(contestedParents(own.map(historiesOf), copied, parent));

@@ -18,10 +18,20 @@ export const { graph } = defined(() => {
 });
 
 const NOTHING = { featuresCopied: 0, rowsCopied: 0 };
-export const tick = () => vi.setSystemTime(Date.now() + 1000);
+/** It never goes back between tests, since the SQL stores' clock would stay ahead of the native store's. */
+let now = Date.now();
+
+export function tick() {
+  now += 1000;
+  vi.setSystemTime(now);
+}
 
 export function useSteppedClock() {
-  beforeEach(() => void vi.useFakeTimers({ toFake: ["Date"] }));
+  beforeEach(() => {
+    now = Math.max(now, Date.now());
+    vi.useFakeTimers({ toFake: ["Date"] });
+    tick();
+  });
   afterEach(() => void vi.useRealTimers());
 }
 

@@ -1,6 +1,5 @@
 import { resolve } from "node:path";
 import { z } from "zod";
-import { decodeRows } from "../engine/decode.js";
 import { countOf, type Executor, embeddedExecutor, rowsOf } from "../engine/executor.js";
 import type { Relation } from "../engine/relation.js";
 import { withScratchFile } from "../engine/scratch.js";
@@ -19,6 +18,7 @@ import type { RowRules } from "./load-objects.js";
 import type { ArrowTable, PolarsFrame } from "./peer-types.js";
 import { loadArrow, loadPolars } from "./peers.js";
 import { type ParsedBy, withStoredValues } from "./stored-values.js";
+import { streamRows } from "./stream.js";
 import { toArrowTable } from "./to-arrow.js";
 
 /** What a read of one table takes from storage, and what it leaves alone. */
@@ -53,6 +53,8 @@ export interface OpenRows {
   readonly parsedBy?: ParsedBy | undefined;
   /** Why the plan may not be shown, if it may not. */
   readonly planRefusal?: Error;
+  /** Fires when a store is waiting for `release` in order to close. Its reason is the error for a stream that is cut short. */
+  readonly closing?: AbortSignal;
   release(): void;
 }
 
@@ -66,6 +68,11 @@ export interface FrameSource {
 
 type Step = (plan: Plan) => Plan;
 
+/** Throws `CLOSED`, or keeps a frame's source usable until the returned function is called. */
+export type Hold = () => () => void;
+
+const NO_HOLD: Hold = () => () => undefined;
+
 const OWNER = "The frame";
 const columnNames = z.array(z.string()).min(1, "Name at least one column.");
 
@@ -74,33 +81,50 @@ export class Frame<Row = UntypedRow> implements AsyncIterable<Row> {
   readonly #source: FrameSource;
   readonly #filters: readonly Parsed[];
   readonly #steps: readonly Step[];
+  readonly #hold: Hold;
 
   /** @internal */
-  constructor(source: FrameSource, filters: readonly Parsed[] = [], steps: readonly Step[] = []) {
+  constructor(source: FrameSource, filters: readonly Parsed[] = [], steps: readonly Step[] = [], hold = NO_HOLD) {
     this.#source = source;
     this.#filters = filters;
     this.#steps = steps;
+    this.#hold = hold;
   }
 
-  /** The same frame, with `change` applied to whatever its source opens. @internal */
-  opening(change: (opened: OpenRows) => OpenRows): Frame<Row> {
+  /** The same frame as a store hands it out: `hold` is taken as each consumption starts, and `change` applies to what it opens. @internal */
+  guarded(hold: Hold, change: (opened: OpenRows) => OpenRows): Frame<Row> {
     const source: FrameSource = async (...request) => change(await this.#source(...request));
-    return new Frame(source, this.#filters, this.#steps);
+    return new Frame(source, this.#filters, this.#steps, hold);
+  }
+
+  /** Until `release`, `frame` can be consumed even if its store is asked to close. @internal */
+  hold(): { readonly frame: Frame<Row>; release(): void } {
+    return { release: this.#hold(), frame: new Frame(this.#source, this.#filters, this.#steps) };
+  }
+
+  /** Holds the frame from this very call on, before anything is awaited. @internal */
+  async holding<T>(work: (frame: Frame<Row>) => Promise<T>): Promise<T> {
+    const { frame, release } = this.hold();
+    try {
+      return await work(frame);
+    } finally {
+      release();
+    }
   }
 
   /** The same frame, known to hold what this feature's schemas returned. @internal */
   parsedBy(parsedBy: ParsedBy | undefined): Frame<Row> {
-    return this.opening((opened) => ({ ...opened, parsedBy }));
+    return this.guarded(this.#hold, (opened) => ({ ...opened, parsedBy }));
   }
 
   #then<Next>(step: Step): Frame<Next> {
-    return new Frame(this.#source, this.#filters, [...this.#steps, step]);
+    return new Frame(this.#source, this.#filters, [...this.#steps, step], this.#hold);
   }
 
   /** The rows for which all the filters hold. */
   filter(filters: Filters<Row>): Frame<Row> {
     const parsed = parseFilters(filters);
-    if (this.#steps.length === 0) return new Frame(this.#source, [...this.#filters, ...parsed]);
+    if (this.#steps.length === 0) return new Frame(this.#source, [...this.#filters, ...parsed], [], this.#hold);
     return this.#then((plan) => filter(plan, bindFilters(parsed, plan.columns, OWNER)));
   }
 
@@ -140,27 +164,22 @@ export class Frame<Row = UntypedRow> implements AsyncIterable<Row> {
   }
 
   /** @internal */
-  async using<T>(
-    options: CallOptions | undefined,
-    work: (opened: OpenRows) => Promise<T>,
-    wanted?: RowRules,
-  ): Promise<T> {
-    const opened = await this.#open(options, wanted);
-    try {
-      return await work(opened);
-    } finally {
-      opened.release();
-    }
+  using<T>(options: CallOptions | undefined, work: (opened: OpenRows) => Promise<T>, wanted?: RowRules): Promise<T> {
+    return this.holding(async () => {
+      const opened = await this.#open(options, wanted);
+      try {
+        return await work(opened);
+      } finally {
+        opened.release();
+      }
+    });
   }
 
-  async *#chunks(options?: CallOptions): AsyncGenerator<Row[]> {
-    const { plan, executor, parsedBy, release } = await this.#open(options);
-    try {
-      for await (const chunk of executor.chunks(plan))
-        yield withStoredValues(decodeRows(chunk, plan.columns), parsedBy) as Row[];
-    } finally {
-      release();
-    }
+  /** Once open, a stream is no longer a call that `close` waits for unconditionally, since its consumer may never come back. */
+  #chunks(options?: CallOptions): AsyncGenerator<Row[]> {
+    const call = checkCallOptions(options);
+    const open = (signal: AbortSignal): Promise<OpenRows> => this.holding(() => this.#open({ ...call, signal }));
+    return streamRows(open, call.signal) as AsyncGenerator<Row[]>;
   }
 
   [Symbol.asyncIterator](): AsyncIterableIterator<Row> {
@@ -208,23 +227,27 @@ export class Frame<Row = UntypedRow> implements AsyncIterable<Row> {
   }
 
   /** Needs the package apache-arrow. */
-  async toArrow(options?: CallOptions): Promise<ArrowTable> {
-    const arrow = await loadArrow();
-    return this.using(options, ({ plan, executor }) => toArrowTable(arrow, plan, executor));
+  toArrow(options?: CallOptions): Promise<ArrowTable> {
+    return this.holding(async (frame) => {
+      const arrow = await loadArrow();
+      return frame.using(options, ({ plan, executor }) => toArrowTable(arrow, plan, executor));
+    });
   }
 
   /** Needs the package nodejs-polars. A record becomes a list of `{ key, value }`. */
-  async toPolars(options?: CallOptions): Promise<PolarsFrame> {
-    const polars = await loadPolars();
-    return withScratchFile(".parquet", async (path) => {
-      // Polars has no maps, and its Parquet reader panics on some.
-      const asLists = (plan: Plan): Plan =>
-        conform(
-          plan,
-          plan.columns.map(({ name, type }) => ({ name, type: withoutMaps(type) })),
-        );
-      await this.#then(asLists).writeParquet(path, options);
-      return polars.readParquet(path);
+  toPolars(options?: CallOptions): Promise<PolarsFrame> {
+    // Polars has no maps, and its Parquet reader panics on some.
+    const asLists = (plan: Plan): Plan =>
+      conform(
+        plan,
+        plan.columns.map(({ name, type }) => ({ name, type: withoutMaps(type) })),
+      );
+    return this.#then(asLists).holding(async (frame) => {
+      const polars = await loadPolars();
+      return withScratchFile(".parquet", async (path) => {
+        await frame.writeParquet(path, options);
+        return polars.readParquet(path);
+      });
     });
   }
 
@@ -237,12 +260,12 @@ export class Frame<Row = UntypedRow> implements AsyncIterable<Row> {
 
 recognizeAcrossCopies(Frame, "Frame");
 
-/** A frame of a plan over relations. `hold` keeps them each time the frame is consumed, and gives what lets them go. */
-export function relationFrame<Row>(plan: Plan, hold: () => () => void, rows?: number): Frame<Row> {
+/** A frame of a plan over relations. `retain` keeps them each time the frame is consumed, and gives what lets them go. */
+export function relationFrame<Row>(plan: Plan, retain: () => () => void, rows?: number): Frame<Row> {
   return new Frame(async (filters, { signal }) => ({
     plan: filter(plan, bindFilters(filters, plan.columns, OWNER)),
     rows: filters.length === 0 ? rows : undefined,
     executor: embeddedExecutor(signal),
-    release: hold(),
+    release: retain(),
   }));
 }

@@ -107,14 +107,12 @@ export function readFailures(
   const request = { operation: "read_failures", subject: definition.key, tables: [definition.spec.tableName] };
   const frame = new Frame<FailureRow>(
     (filters, call) =>
-      context.track(() =>
-        Operation.run(context, { ...call, ...request }, async (operation) => {
-          await context.syncFor([definition.key], operation.options);
-          const standing = await standingFailures(operation, definition);
-          const plan = filter(standing.plan, bindFilters(filters, standing.plan.columns, owner));
-          return { plan, executor: embeddedExecutor(call.signal), release: standing.retain().release };
-        }),
-      ),
+      Operation.run(context, { ...call, ...request }, async (operation) => {
+        await context.syncFor([definition.key], operation.options);
+        const standing = await standingFailures(operation, definition);
+        const plan = filter(standing.plan, bindFilters(filters, standing.plan.columns, owner));
+        return { plan, executor: embeddedExecutor(call.signal), release: standing.retain().release };
+      }),
     parseFilters(given.filters),
   );
   return context.asResult(frame);

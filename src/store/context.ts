@@ -1,6 +1,6 @@
 /** An open store's settings and lifetime, as one handle to it sees them. */
 import type { CallOptions } from "../frame/call-options.js";
-import type { Frame } from "../frame/frame.js";
+import type { Frame, Hold } from "../frame/frame.js";
 import { MetaxyError } from "../model/errors.js";
 import { FeatureGraph } from "../model/graph.js";
 import type { FeatureRef } from "../model/keys.js";
@@ -43,7 +43,14 @@ export class StoreContext {
     readonly queryRuns = new RunCounts(),
     readonly hooks: { sync?: ExternalSync } = {},
     private readonly workload?: string,
+    private readonly isAdmitted = false,
   ) {}
+
+  /** The same store for the further steps of a call that has started, which go on while `close` waits for that call. */
+  admitted(): StoreContext {
+    const { backend, settings, lifetime, views, queryRuns, hooks, workload } = this;
+    return new StoreContext(backend, settings, lifetime, views, queryRuns, hooks, workload, true);
+  }
 
   /** The same store, with another workload for the calls that name none. */
   under(workload: string): StoreContext {
@@ -73,10 +80,10 @@ export class StoreContext {
     );
   }
 
-  /** For every frame of stored rows that is handed to a user. */
-  asResult<Row>(frame: Frame<Row>): Frame<Row> {
+  /** For every frame of stored rows that is handed to a user. By default, consuming it is a call on this store. */
+  asResult<Row>(frame: Frame<Row>, hold: Hold = () => this.#beginCall(this.chain())): Frame<Row> {
     const profiles = this.chain().flatMap(({ settings }) => settings.profile ?? []);
-    return profiles.length > 0 ? frame.opening((opened) => profiles.reduce(governedResult, opened)) : frame;
+    return frame.guarded(hold, (opened) => profiles.reduce(governedResult, opened));
   }
 
   scheduled<Call extends CallOptions>(call: Call): Call {
@@ -119,8 +126,12 @@ export class StoreContext {
     return [...new Set([this, ...this.settings.fallbacks.flatMap((fallback) => fallback.chain())])];
   }
 
-  requireOpen(): void {
-    if (!this.lifetime.isOpen)
+  #accepts(isAdmitted: boolean): boolean {
+    return this.lifetime.isOpen || (isAdmitted && this.lifetime.hasCalls);
+  }
+
+  requireOpen(isAdmitted = this.isAdmitted): void {
+    if (!this.#accepts(isAdmitted))
       throw new MetaxyError("CLOSED", `Cannot use ${this.display}: it is closed. Open it again.`);
   }
 
@@ -134,9 +145,29 @@ export class StoreContext {
     throw new MetaxyError("READ_ONLY", `Cannot change ${this.display}: ${reason}`);
   }
 
-  /** Runs a call that `close` waits for. */
-  async track<T>(work: () => Promise<T>): Promise<T> {
+  /** A closed fallback is passed over here, and fails only a call that turns out to need it. */
+  #beginCall(stores: readonly StoreContext[]): () => void {
     this.requireOpen();
-    return this.lifetime.track(work());
+    const ends = stores.filter((it) => it.#accepts(this.isAdmitted)).map(({ lifetime }) => lifetime.beginCall());
+    return () => {
+      for (const end of ends) end();
+    };
+  }
+
+  /** Runs a call that `close` waits for, on each of the stores that it may use. */
+  async track<T>(work: () => Promise<T>, stores = this.chain()): Promise<T> {
+    const end = this.#beginCall(stores);
+    try {
+      return await work();
+    } finally {
+      end();
+    }
+  }
+
+  /** Keeps the backend open for a step of a call. `onWanted` is told when `close` waits for nothing else. */
+  hold(onWanted: (reason: MetaxyError) => void): () => void {
+    this.requireOpen(true);
+    const problem = `Cannot read on: ${this.display} was closed before the last row. Finish the loop before closing.`;
+    return this.lifetime.hold(() => onWanted(new MetaxyError("CLOSED", problem)));
   }
 }

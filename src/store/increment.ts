@@ -62,19 +62,28 @@ export function heldFrames(
   );
   const lease: Lease = { isOpen, ballast: new ArrayBuffer(Math.min(bytes, MOST_BALLAST)) };
   unreachable.register(lease, free);
+  const retain = (): (() => void) => {
+    for (const relation of relations) relation.retain();
+    return () => {
+      for (const relation of relations) relation.release();
+    };
+  };
   const hold = (): (() => void) => {
     if (!lease.isOpen())
       throw new MetaxyError(
         "CLOSED",
         "These rows were freed when their increment or store was closed. Read them before closing, or resolve again.",
       );
-    for (const relation of relations) relation.retain();
+    const releases = [retain(), store.lifetime.hold()];
     return () => {
-      for (const relation of relations) relation.release();
+      for (const release of releases) release();
     };
   };
   const frameOf = ({ plan, rows, parsedBy }: HeldRows): Frame =>
-    store.asResult(relationFrame<UntypedRow>(rows === 0 ? empty(plan.columns) : plan, hold, rows).parsedBy(parsedBy));
+    store.asResult(
+      relationFrame<UntypedRow>(rows === 0 ? empty(plan.columns) : plan, retain, rows).parsedBy(parsedBy),
+      hold,
+    );
   return { frameOf, free };
 }
 

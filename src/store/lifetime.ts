@@ -1,8 +1,44 @@
-/** What happens, and in which order, when a store closes. */
+/**
+ * What happens, and in which order, when a store closes:
+ *
+ * 1. Writers flush and runs stop, while the store is still open.
+ * 2. New calls are refused, and those that have started run to their end.
+ * 3. Streams whose consumers have paused are ended, and every other hold is waited for.
+ * 4. Increments are freed, and the backend is closed.
+ */
+import { onAbort } from "../model/on-abort.js";
 import type { Backend } from "./backend.js";
 
+class WaitGroup {
+  readonly #members = new Set<Promise<void>>();
+
+  get isEmpty(): boolean {
+    return this.#members.size === 0;
+  }
+
+  /** Returns the function that leaves the group. Calling it again does nothing. */
+  join(): () => void {
+    let leave = (): void => undefined;
+    const left = new Promise<void>((resolve) => {
+      leave = resolve;
+    });
+    this.#members.add(left);
+    return () => {
+      this.#members.delete(left);
+      leave();
+    };
+  }
+
+  /** Also waits for those that join meanwhile. */
+  async wait(): Promise<void> {
+    while (!this.isEmpty) await Promise.all(this.#members);
+  }
+}
+
 export class Lifetime {
-  readonly #running = new Set<Promise<unknown>>();
+  readonly #calls = new WaitGroup();
+  readonly #holds = new WaitGroup();
+  readonly #drained = new AbortController();
   readonly #beforeClose = new Set<() => Promise<void>>();
   readonly #onClose = new Set<() => void>();
   readonly #afterClose: (() => Promise<void>)[] = [];
@@ -15,14 +51,24 @@ export class Lifetime {
     return this.#open;
   }
 
-  /** Makes `close` wait for a call. */
-  async track<T>(running: Promise<T>): Promise<T> {
-    this.#running.add(running);
-    try {
-      return await running;
-    } finally {
-      this.#running.delete(running);
-    }
+  /** Whether any call has yet to end. Its further steps may still use a store that is closing. */
+  get hasCalls(): boolean {
+    return !this.#calls.isEmpty;
+  }
+
+  /** Makes `close` wait for a call. Returns the function that ends it. */
+  beginCall(): () => void {
+    return this.#calls.join();
+  }
+
+  /** Makes `close` wait until the returned function is called. `onWanted` is told once only holds keep the store open. */
+  hold(onWanted: () => void = () => undefined): () => void {
+    const leave = this.#holds.join();
+    const withdraw = onAbort(this.#drained.signal, onWanted);
+    return () => {
+      withdraw();
+      leave();
+    };
   }
 
   /** `finish` runs while the store is still open. Returns a function that withdraws the request. */
@@ -46,7 +92,9 @@ export class Lifetime {
     const finishing = [...this.#beforeClose].map((finish) => finish());
     if (finishing.length > 0) await Promise.allSettled(finishing);
     this.#open = false;
-    await Promise.allSettled(this.#running);
+    await this.#calls.wait();
+    this.#drained.abort();
+    await this.#holds.wait();
     for (const free of this.#onClose) free();
     await this.backend.close().finally(() => Promise.all(this.#afterClose.map((close) => close())));
     await Promise.all(finishing);

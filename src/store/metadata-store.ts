@@ -22,6 +22,7 @@ import type { StoreContext } from "./context.js";
 import { type CopyOptions, type CopyResult, copyMetadata } from "./copy/copy.js";
 import { type DeleteOptions, type DeleteResult, deleteRows, dropFeature } from "./delete.js";
 import { CACHE_KINDS, type CacheKind } from "./derived-cache.js";
+import { holdingFrames } from "./frame-arguments.js";
 import { type ImportOptions, type ImportResult, importFile } from "./import-file.js";
 import type { Increment } from "./increment.js";
 import { Operation, type Source } from "./operation.js";
@@ -122,6 +123,20 @@ export class MetadataStore implements AsyncDisposable {
     return new MetadataStore(this.context.under(check(z.string(), name, "workload name")));
   }
 
+  /** The same store for the further steps of a call that has started. @internal */
+  admitted(): MetadataStore {
+    return new MetadataStore(this.context.admitted());
+  }
+
+  /** Runs a call that consumes the frames in `argument`. They may be another store's, whose `close` then waits too. */
+  #consume<Argument, T>(
+    argument: Argument,
+    work: (argument: Argument) => Promise<T>,
+    stores?: StoreContext[],
+  ): Promise<T> {
+    return this.context.track(() => holdingFrames(argument, work), stores);
+  }
+
   #call(settings: CallOptions | undefined): CallOptions {
     return this.context.scheduled(checkCallOptions(settings));
   }
@@ -132,12 +147,13 @@ export class MetadataStore implements AsyncDisposable {
     rows: Rows<NoInfer<RowInput<F>>>,
     options: WriteOptions = {},
   ): Promise<WriteResult> {
-    return this.context.track(() => write(this.context, feature, rows, options));
+    // A write reads no fallback, so an iterator that gives its rows is free to close one.
+    return this.#consume(rows, (held) => write(this.context, feature, held, options), [this.context]);
   }
 
   /** Appends to several features in one commit. */
   writeMulti(rows: RowsByFeature, options: WriteMultiOptions = {}): Promise<WriteResult> {
-    return this.context.track(() => writeMulti(this.context, rows, options));
+    return this.#consume(rows, (held) => writeMulti(this.context, held, options), [this.context]);
   }
 
   /** Writes the rows of a file that differ from the stored ones, in one commit. If any row is refused, none is written. */
@@ -168,7 +184,7 @@ export class MetadataStore implements AsyncDisposable {
    */
   rebase<F extends FeatureRef>(feature: F, rows: Rows<object>, options?: RebaseOptions): Promise<Frame<Row<F>>>;
   rebase(feature: FeatureRef, rows: Rows<object>, options: unknown = {}): Promise<unknown> {
-    return this.context.track(() => rebase(this.context, feature, rows, options));
+    return this.#consume(rows, (held) => rebase(this.context, feature, held, options));
   }
 
   /** Rebases and writes what is stored at one feature version, with an expansion's done markers, in one commit. */
@@ -232,7 +248,7 @@ export class MetadataStore implements AsyncDisposable {
     options?: ResolveOptions<Row<F>, Sample<F>>,
   ): Promise<Increment<UpstreamRow<F>, Row<F>>>;
   resolveUpdate(feature: FeatureRef, options: unknown = {}): Promise<unknown> {
-    return this.context.track(() => resolveUpdate(this.context, feature, options));
+    return this.#consume(options, (held) => resolveUpdate(this.context, feature, held));
   }
 
   /** The percentage of a feature's inputs that have a stored row, stale or not. Null if there are no inputs. */
@@ -240,7 +256,7 @@ export class MetadataStore implements AsyncDisposable {
     feature: F,
     options: ResolveOptions<Row<F>, Sample<F>> = {},
   ): Promise<number | null> {
-    return this.context.track(() => inputProgress(this.context, feature, options));
+    return this.#consume(options, (held) => inputProgress(this.context, feature, held));
   }
 
   /**
@@ -253,7 +269,7 @@ export class MetadataStore implements AsyncDisposable {
     options?: CallOptions,
   ): Promise<Frame<UntypedRow & VersionColumns<F>>>;
   computeProvenance(feature: FeatureRef, rows: Rows<object>, options?: CallOptions): Promise<unknown> {
-    return this.context.track(async () => computeProvenance(this.context, feature, rows, this.#call(options)));
+    return this.#consume(rows, (held) => computeProvenance(this.context, feature, held, this.#call(options)));
   }
 
   /** Deletes from this feature only. Downstream rows become orphaned. */

@@ -51,7 +51,6 @@ export function read(store: StoreContext, feature: FeatureRef, given: unknown): 
   const known = store.dueSync() ? undefined : identify();
 
   const frame = new Frame(async (filters, call) => {
-    store.requireOpen();
     if (!known) await store.dueSync()?.run(call);
     const { definition, version } = known ?? identify();
     const operation = await Operation.begin(store, {
@@ -71,13 +70,10 @@ export function read(store: StoreContext, feature: FeatureRef, given: unknown): 
         history: settings.withSampleHistory,
         includeDeleted: settings.includeSoftDeleted,
       });
-      return {
-        plan,
-        parsedBy: definition,
-        executor: table.snapshot,
-        scans: table.snapshot.scans,
-        release: () => operation.release(),
-      };
+      const { snapshot } = table;
+      const { closing } = operation;
+      const release = (): void => operation.release();
+      return { plan, parsedBy: definition, executor: snapshot, scans: snapshot.scans, closing, release };
     } catch (error) {
       operation.release(error);
       throw error;

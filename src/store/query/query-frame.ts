@@ -40,7 +40,6 @@ export function queryFrame(
   bind: (operation: Operation) => Promise<BoundQuery>,
 ): Frame {
   const frame = new Frame(async (filters, call) => {
-    store.requireOpen();
     const either = new LinkedAbortController(call.signal, settings.signal);
     const { workload = settings.workload, onProgress = settings.onProgress } = call;
     let operation: Operation | undefined;
@@ -67,6 +66,7 @@ export function queryFrame(
         rows: filters.length === 0 ? rows : undefined,
         scans: answerer.snapshotsOf(query).flatMap(({ scans }) => scans),
         cache: answerer.notes.join("; "),
+        closing: operation.closing,
         release: () => release(),
       };
     } catch (error) {

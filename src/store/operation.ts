@@ -9,6 +9,7 @@ import { isEmpty, type Plan } from "../plan/plan.js";
 import type { Snapshot, SnapshotRequest } from "./backend.js";
 import type { StoreContext } from "./context.js";
 import { FeatureTable, featureShape, typesDiffer } from "./feature-table.js";
+import { StoreHolds } from "./store-holds.js";
 
 /** A feature's table, and the store that it was found in. */
 export interface Source {
@@ -24,10 +25,22 @@ export class Operation {
     readonly store: StoreContext,
     readonly request: SnapshotRequest,
     readonly snapshot: Snapshot,
+    private readonly holds: StoreHolds,
   ) {}
 
   static async begin(store: StoreContext, request: SnapshotRequest): Promise<Operation> {
-    return new Operation(store, request, await store.backend.snapshot(store.scheduled(request)));
+    const holds = new StoreHolds(store);
+    try {
+      return new Operation(store, request, await store.backend.snapshot(store.scheduled(request)), holds);
+    } catch (error) {
+      holds.release();
+      throw error;
+    }
+  }
+
+  /** Fires when one of the stores that were read is waiting for `release` in order to close. */
+  get closing(): AbortSignal {
+    return this.holds.closing;
   }
 
   static async run<T>(
@@ -91,7 +104,7 @@ export class Operation {
   }
 
   async #snapshotOf(fallback: StoreContext): Promise<Snapshot> {
-    fallback.requireOpen();
+    this.holds.add(fallback);
     // Commit numbers mean nothing to another store; their times do.
     const asOf = typeof this.request.asOf === "number" ? this.snapshot.time : this.request.asOf;
     const snapshot =
@@ -129,5 +142,6 @@ export class Operation {
   release(failure?: unknown): void {
     for (const relation of this.#relations.splice(0)) relation.release();
     for (const snapshot of [this.snapshot, ...this.#fallbacks.values()]) snapshot.release(failure);
+    this.holds.release();
   }
 }

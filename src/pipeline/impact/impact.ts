@@ -117,7 +117,7 @@ export async function impact(store: MetadataStore, options: ImpactOptions = {}):
     const call = callOptionsIn(rest);
     await context.dueSync()?.run(call);
     requireProject(graph, project);
-    const baseline = await baselineOf(store, since, { ...call, project });
+    const baseline = await baselineOf(store.admitted(), since, { ...call, project });
     const before = baseline ?? new FeatureGraph({ hashTruncationLength: graph.hashTruncationLength });
     const diffs = diffGraphs(before, graph).features;
     const definitionOf = (key: string) => (graph.has(key) ? graph : before).get(key);

@@ -17,7 +17,7 @@ export interface StoredDefinition {
 
 /** Oldest first. */
 export function pushedRows(store: StoreContext, call: CallOptions = {}): Promise<PushedRow[]> {
-  return store.track(() => store.backend.definitions.read(store.scheduled(call)));
+  return store.admitted().track(() => store.backend.definitions.read(store.scheduled(call)));
 }
 
 /** "the store "dev"", or where it is if it has no name. */

@@ -199,7 +199,7 @@ export class Project {
     opening: ProjectStoreOptions,
     work: (store: StoreContext) => Promise<T>,
   ): Promise<T> {
-    if (typeof store === "object") return work(store.context);
+    if (typeof store === "object") return store.context.track(() => work(store.context.admitted()));
     const opened = await this.openStore(store, opening);
     return work(opened.context).finally(() => opened.close());
   }

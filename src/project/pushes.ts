@@ -51,7 +51,8 @@ function userTags({ tags }: PushedRow): Record<string, string> {
 export async function pushHistory(store: MetadataStore, options: PushHistoryOptions = {}): Promise<PushRecord[]> {
   const { project, limit, ...call } = check(historyForm, options, "options of pushHistory");
   const versions = new Map<string, PushedRow[]>();
-  for (const row of (await pushedRows(store.context, callOptionsIn(call))).toReversed()) {
+  const pushed = await store.context.track(() => pushedRows(store.context, callOptionsIn(call)));
+  for (const row of pushed.toReversed()) {
     if (row.project !== (project ?? row.project)) continue;
     const identity = JSON.stringify([row.project, row.metaxy_project_version]);
     if (!versions.has(identity)) versions.set(identity, []);
@@ -76,6 +77,10 @@ export async function pushedGraph(
   version: string,
   options: PushedGraphOptions = {},
 ): Promise<FeatureGraph> {
+  return store.context.track(() => findGraph(store, version, options));
+}
+
+async function findGraph(store: MetadataStore, version: string, options: PushedGraphOptions): Promise<FeatureGraph> {
   const { project, ...call } = check(graphForm, options, "options of pushedGraph");
   check(z.string(), version, "project version");
   const rows = await pushedRows(store.context, callOptionsIn(call));

@@ -22,7 +22,7 @@ import type { StoreContext } from "./context.js";
 import { type CopyOptions, type CopyResult, copyMetadata } from "./copy/copy.js";
 import { type DeleteOptions, type DeleteResult, deleteRows, dropFeature } from "./delete.js";
 import { CACHE_KINDS, type CacheKind } from "./derived-cache.js";
-import { holdingFrames } from "./frame-arguments.js";
+import { type HoldRows, holdEach, holdingFrames } from "./frame-arguments.js";
 import { type ImportOptions, type ImportResult, importFile } from "./import-file.js";
 import type { Increment } from "./increment.js";
 import { Operation, type Source } from "./operation.js";
@@ -128,13 +128,9 @@ export class MetadataStore implements AsyncDisposable {
     return new MetadataStore(this.context.admitted());
   }
 
-  /** Runs a call that consumes the frames in `argument`. They may be another store's, whose `close` then waits too. */
-  #consume<Argument, T>(
-    argument: Argument,
-    work: (argument: Argument) => Promise<T>,
-    stores?: StoreContext[],
-  ): Promise<T> {
-    return this.context.track(() => holdingFrames(argument, work), stores);
+  /** Runs a call that consumes frames. They may be another store's, whose `close` then waits too. */
+  #consume<T>(work: (hold: HoldRows) => Promise<T>, stores?: StoreContext[]): Promise<T> {
+    return this.context.track(() => holdingFrames(work), stores);
   }
 
   #call(settings: CallOptions | undefined): CallOptions {
@@ -148,12 +144,12 @@ export class MetadataStore implements AsyncDisposable {
     options: WriteOptions = {},
   ): Promise<WriteResult> {
     // A write reads no fallback, so an iterator that gives its rows is free to close one.
-    return this.#consume(rows, (held) => write(this.context, feature, held, options), [this.context]);
+    return this.#consume((hold) => write(this.context, feature, hold(rows), options), [this.context]);
   }
 
   /** Appends to several features in one commit. */
   writeMulti(rows: RowsByFeature, options: WriteMultiOptions = {}): Promise<WriteResult> {
-    return this.#consume(rows, (held) => writeMulti(this.context, held, options), [this.context]);
+    return this.#consume((hold) => writeMulti(this.context, holdEach(rows, hold), options), [this.context]);
   }
 
   /** Writes the rows of a file that differ from the stored ones, in one commit. If any row is refused, none is written. */
@@ -184,7 +180,7 @@ export class MetadataStore implements AsyncDisposable {
    */
   rebase<F extends FeatureRef>(feature: F, rows: Rows<object>, options?: RebaseOptions): Promise<Frame<Row<F>>>;
   rebase(feature: FeatureRef, rows: Rows<object>, options: unknown = {}): Promise<unknown> {
-    return this.#consume(rows, (held) => rebase(this.context, feature, held, options));
+    return this.#consume((hold) => rebase(this.context, feature, hold(rows), options));
   }
 
   /** Rebases and writes what is stored at one feature version, with an expansion's done markers, in one commit. */
@@ -248,7 +244,7 @@ export class MetadataStore implements AsyncDisposable {
     options?: ResolveOptions<Row<F>, Sample<F>>,
   ): Promise<Increment<UpstreamRow<F>, Row<F>>>;
   resolveUpdate(feature: FeatureRef, options: unknown = {}): Promise<unknown> {
-    return this.#consume(options, (held) => resolveUpdate(this.context, feature, held));
+    return this.#consume((hold) => resolveUpdate(this.context, feature, holdEach(options, hold)));
   }
 
   /** The percentage of a feature's inputs that have a stored row, stale or not. Null if there are no inputs. */
@@ -256,7 +252,7 @@ export class MetadataStore implements AsyncDisposable {
     feature: F,
     options: ResolveOptions<Row<F>, Sample<F>> = {},
   ): Promise<number | null> {
-    return this.#consume(options, (held) => inputProgress(this.context, feature, held));
+    return this.#consume((hold) => inputProgress(this.context, feature, holdEach(options, hold)));
   }
 
   /**
@@ -269,7 +265,7 @@ export class MetadataStore implements AsyncDisposable {
     options?: CallOptions,
   ): Promise<Frame<UntypedRow & VersionColumns<F>>>;
   computeProvenance(feature: FeatureRef, rows: Rows<object>, options?: CallOptions): Promise<unknown> {
-    return this.#consume(rows, (held) => computeProvenance(this.context, feature, held, this.#call(options)));
+    return this.#consume((hold) => computeProvenance(this.context, feature, hold(rows), this.#call(options)));
   }
 
   /** Deletes from this feature only. Downstream rows become orphaned. */

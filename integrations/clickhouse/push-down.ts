@@ -2,12 +2,11 @@
  * A user's query is in the embedded engine's dialect, and that engine finishes it. The server does what it can with the
  * same result: a plain GROUP BY whole, and otherwise the choice of rows and columns.
  */
-import { isKeyType } from "../../src/model/data-type.js";
+import { isKeyType, namesOf } from "../../src/model/data-type.js";
 import { present } from "../../src/model/errors.js";
 import { and, countRows, type Expr } from "../../src/plan/expr.js";
 import { aggregate, filter, limit, type Named, type Plan, project, select } from "../../src/plan/plan.js";
 import { spellChecked } from "../../src/store/query/checked-query.js";
-import { AGGREGATES } from "../../src/store/query/functions.js";
 import {
   GROUPS,
   type Grouping,
@@ -18,16 +17,8 @@ import {
 } from "../../src/store/query/grouping.js";
 import { castTo } from "../../src/store/query/result-types.js";
 import { type QueryPlan, queryPlan } from "../../src/store/query/statement.js";
-import {
-  descendants,
-  folded,
-  listIn,
-  type Node,
-  namesIn,
-  nodeIn,
-  nodesIn,
-  textIn,
-} from "../../src/store/query/syntax.js";
+import { type Node, nodeIn, nodesIn, textIn } from "../../src/store/query/syntax.js";
+import { columnsRead, rowByRowLimit, scansOneTable, whereConjuncts } from "../../src/store/query/table-access.js";
 import { aggregateCall, asKey } from "./sql-functions.js";
 import { known, Translator, Untranslatable } from "./translate.js";
 
@@ -88,59 +79,20 @@ export function serverAggregation(plan: QueryPlan): Plan {
   );
 }
 
-const conjunctsOf = (node: Node): Node[] =>
-  node.type === "CONJUNCTION_AND" ? nodesIn(node.children).flatMap(conjunctsOf) : [node];
-
 /** Leaves out rows that a SELECT from one table would not look at. */
 function withFewerRows({ tree, values, rows }: Parts): Plan {
-  const from = nodeIn(tree.from_table);
-  const nodes = descendants(tree);
-  const readsOnce = nodes.filter(({ type }) => type === "BASE_TABLE").length === 1;
-  if (
-    from.type !== "BASE_TABLE" ||
-    !readsOnce ||
-    tree.sample ||
-    from.sample ||
-    listIn(from.column_name_alias).length > 0
-  )
-    return rows;
-  const translator = new Translator(rows.columns, values, textIn(from.alias));
-  const wanted = tree.where_clause ? conjunctsOf(nodeIn(tree.where_clause)) : [];
+  if (!scansOneTable(tree)) return rows;
+  const translator = new Translator(rows.columns, values, textIn(nodeIn(tree.from_table).alias));
+  const wanted = whereConjuncts(tree);
   const conditions = wanted.flatMap((node) => attempt(() => translator.condition(node)) ?? []);
   const passing = filter(rows, and(conditions));
-
-  const [modifier, ...others] = nodesIn(tree.modifiers);
-  const isRowByRow =
-    tree.aggregate_handling === "STANDARD_HANDLING" &&
-    listIn(tree.group_sets).length === 0 &&
-    !tree.having &&
-    !nodes.some((it) => it.class === "WINDOW" || /unnest|subscripts/.test(textIn(it.function_name))) &&
-    !nodes.some((it) => AGGREGATES.has(textIn(it.function_name)));
-  if (!isRowByRow || conditions.length < wanted.length || others.length > 0) return passing;
-  const count =
-    modifier?.type === "LIMIT_MODIFIER" && !modifier.offset && attempt(() => translator.expr(nodeIn(modifier.limit)));
-  const most = count && count.kind === "literal" && count.type.kind === "integer" ? Number(count.value) : -1;
-  return Number.isSafeInteger(most) && most >= 0 ? limit(passing, most) : passing;
+  const count = conditions.length === wanted.length ? rowByRowLimit(tree, values) : undefined;
+  return count !== undefined && Number.isFinite(count) ? limit(passing, count) : passing;
 }
 
-/** Leaves out the columns that the query does not name, unless it can reach some without naming them. */
 function withFewerColumns(rows: Plan, tree: Node): Plan {
-  const nodes = descendants(tree);
-  const tables = nodes.filter(({ type }) => type === "BASE_TABLE");
-  const aliases = tables.map(({ alias }) => folded(textIn(alias)));
-  const takesAll = (node: Node): boolean =>
-    ["STAR", "POSITIONAL_REFERENCE"].includes(textIn(node.class)) ||
-    node.type === "PIVOT" ||
-    node.ref_type === "NATURAL" ||
-    (node.type === "BASE_TABLE" && listIn(node.column_name_alias).length > 0) ||
-    (node.class === "COLUMN_REF" && aliases.includes(folded(namesIn(node.column_names).at(-1) ?? "")));
-  if (nodes.some(takesAll)) return rows;
-  const named = new Set(nodes.flatMap((it) => [...namesIn(it.column_names), ...namesIn(it.using_columns)]).map(folded));
-  const kept = rows.columns.filter(({ name }) => named.has(folded(name)));
-  return select(
-    rows,
-    (kept.length > 0 ? kept : rows.columns.slice(0, 1)).map(({ name }) => name),
-  );
+  const kept = columnsRead(tree, rows.columns);
+  return select(rows, namesOf(kept.length > 0 ? kept : rows.columns.slice(0, 1)));
 }
 
 /** The same query, over tables that leave the embedded engine less to fetch. */

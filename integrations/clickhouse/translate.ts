@@ -31,19 +31,11 @@ import {
 } from "../../src/plan/expr.js";
 import { parameterPosition } from "../../src/store/query/statement.js";
 import { digitsIn, folded, type Node, namesIn, nodeIn, nodesIn, textIn } from "../../src/store/query/syntax.js";
+import { COMPARISONS } from "../../src/store/query/table-access.js";
 import { scalarCall } from "./sql-functions.js";
 
 /** The server cannot compute it as the embedded engine does. The message names what. */
 export class Untranslatable extends Error {}
-
-const COMPARISONS = new Map<string, Comparison>([
-  ["COMPARE_EQUAL", "="],
-  ["COMPARE_NOTEQUAL", "<>"],
-  ["COMPARE_LESSTHAN", "<"],
-  ["COMPARE_LESSTHANOREQUALTO", "<="],
-  ["COMPARE_GREATERTHAN", ">"],
-  ["COMPARE_GREATERTHANOREQUALTO", ">="],
-]);
 
 export function known<T>(value: T | undefined | false, what: string): T {
   if (value === undefined || value === false) throw new Untranslatable(what);

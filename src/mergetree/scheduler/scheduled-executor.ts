@@ -1,5 +1,9 @@
-/** Runs plans over parts as requests to the scheduler. DuckDB opens the files itself, so large plans go slice by slice. */
-import { type Executor, embeddedExecutor } from "../../engine/executor.js";
+/**
+ * Runs plans over parts as requests to the scheduler. DuckDB opens the files itself, so large plans go slice by slice.
+ *
+ * The engine gets no plan whose whole footprint has not been charged. A limit is cheap only by narrowing the plan.
+ */
+import { countOf, type Executor, embeddedExecutor } from "../../engine/executor.js";
 import { type Relation, RelationBuilder } from "../../engine/relation.js";
 import type { Chunk } from "../../engine/vectors.js";
 import { present } from "../../model/errors.js";
@@ -11,6 +15,7 @@ import type { Disk } from "../disk.js";
 import { type Bound, compareBounds } from "../key-range.js";
 import type { PartFile } from "../part-rows.js";
 import type { Admission } from "./admission.js";
+import { earlyStopOf } from "./early-stop.js";
 import { rowGroupsOf } from "./footers.js";
 import { chunksRead, costOf, type FileUse, groupsRead, type KnownPart, usesOf } from "./footprint.js";
 import type { Release } from "./resource.js";
@@ -32,6 +37,8 @@ const UNORDERED_BYTES = 2 ** 22;
 const LARGE_PART_BYTES = 2 ** 20;
 /** Cuts that do not follow the order of the rows make each slice read the same row groups again. */
 const MOST_REREADING = 2.5;
+/** How many times `sliceBytes` a slice may cost and still be one request. */
+const MAX_SLICE_EXCESS = 2;
 /** Well-packed rows cost more to compute on than their bytes suggest. */
 const LEAST_BYTES_PER_ROW = 16;
 
@@ -39,6 +46,8 @@ const contains = (plan: Plan, test: (node: Plan) => boolean): boolean =>
   test(plan) || inputsOf(plan).some((it) => contains(it, test));
 const isLookup = ({ condition }: FileUse): boolean =>
   conjunctsOf(condition).some((it) => it.kind === "in" || (it.kind === "call" && it.operator === "="));
+
+const fits = (bound: Bound, { kinds }: Slicer): boolean => kinds.every((kind) => typeof bound === kind);
 
 /** Whether the plan joins whole tables, which takes far less memory slice by slice. */
 function joinsInBulk(plan: Plan): boolean {
@@ -63,23 +72,32 @@ export class ScheduledExecutor implements Executor {
     if (!this.#parts.has(file.path)) this.#parts.set(file.path, { file });
   }
 
-  /** Cuts at row groups of the file that has the most rows to read. */
-  #cuts(plan: Plan, slicer: Slicer, cost: number): Bound[] {
-    const candidates = usesOf(plan).flatMap((use) => {
+  #slicerOf(plan: Plan): Slicer | undefined {
+    return slicerOf(plan, (path) => this.#parts.get(path)?.file.part.keys[0]);
+  }
+
+  /** For each file that is cut: how many of its rows are read, and where their row groups start. */
+  #rowGroups(plan: Plan, slicer: Slicer): { rows: number; starts: Bound[] }[] {
+    return usesOf(plan).flatMap((use) => {
       const cut = slicer.files.find(({ path }) => path === use.path);
       const groups = groupsRead(use, this.#parts.get(use.path)?.groups ?? []);
       const rows = groups.reduce((sum, group) => sum + group.rows, 0);
       return cut ? [{ rows, starts: groups.flatMap(({ ranges }) => ranges.get(cut.column)?.[0] ?? []) }] : [];
     });
+  }
+
+  /** Cuts at row groups of the file that has the most rows to read. */
+  #cuts(plan: Plan, slicer: Slicer, cost: number): Bound[] {
+    const candidates = this.#rowGroups(plan, slicer);
     const [{ rows, starts } = { rows: 0, starts: [] }] = candidates.sort((left, right) => right.rows - left.rows);
-    if (!starts.every((start) => slicer.kinds.every((kind) => typeof start === kind))) return [];
+    if (!starts.every((start) => fits(start, slicer))) return [];
     const slices = Math.ceil(Math.max(cost, rows * LEAST_BYTES_PER_ROW) / this.admission.sliceBytes);
     const stride = Math.ceil(starts.length / slices);
     return [...new Set(starts.sort(compareBounds).filter((_, index) => index > 0 && index % stride === 0))];
   }
 
   #slices(plan: Plan, cost: number): Required<Step>[] | undefined {
-    const slicer = slicerOf(plan, (path) => this.#parts.get(path)?.file.part.keys[0]);
+    const slicer = this.#slicerOf(plan);
     const cuts = slicer ? this.#cuts(plan, slicer, cost) : [];
     if (!slicer || cuts.length === 0) return undefined;
     const steps = [undefined, ...cuts].map((from, index) => {
@@ -89,13 +107,18 @@ export class ScheduledExecutor implements Executor {
     return steps.reduce((sum, step) => sum + step.cost, 0) <= MOST_REREADING * cost ? steps : undefined;
   }
 
-  /** For a plan that cannot be cut: brings its bytes into the system's file cache, a slice at a time. */
-  async #readAhead(plan: Plan): Promise<void> {
+  /** For a plan that cannot be cut: brings its bytes into the system's file cache, a slice at a time, and adds them to `paid`. */
+  async #readAhead(plan: Plan, paid: Set<string>): Promise<void> {
     const { admission, disk } = this;
-    const chunks = usesOf(plan).flatMap((use) => {
-      const known = this.#parts.get(use.path);
-      return known ? chunksRead(use, known).map((chunk) => ({ ...chunk, file: use.path })) : [];
-    });
+    const chunks = usesOf(plan)
+      .flatMap((use, scan) => {
+        const known = this.#parts.get(use.path);
+        const read = known ? chunksRead(use, known) : [];
+        return read.map((chunk) => ({ ...chunk, file: use.path, id: `${scan}:${chunk.offset}` }));
+      })
+      .filter(({ id }) => !paid.has(id));
+    for (const { id } of chunks) paid.add(id);
+    admission.expect(chunks.reduce((sum, { bytes }) => sum + bytes, 0));
     for (let start = 0; start < chunks.length; ) {
       let [end, bytes] = [start, 0];
       while (end < chunks.length && bytes < admission.sliceBytes) bytes += chunks[end++]?.bytes ?? 0;
@@ -107,26 +130,53 @@ export class ScheduledExecutor implements Executor {
     }
   }
 
-  async #stepsOf(plan: Plan, divisible: boolean): Promise<Step[]> {
-    const used = usesOf(plan).flatMap(({ path }) => this.#parts.get(path) ?? []);
-    if (used.length === 0) return [{ plan }];
-    const { admission } = this;
-    // Footers and slices take time, so they are for when workloads, progress or memory gain by them.
-    const wantsSlices =
-      admission.scheduler.isConfigured || admission.caller.onProgress || (divisible && joinsInBulk(plan));
-    const large = wantsSlices ? used.filter(({ file }) => file.part.bytes >= LARGE_PART_BYTES) : [];
-    await Promise.all(large.map(async (known) => Object.assign(known, { groups: await rowGroupsOf(known.file) })));
-    const cost = costOf(plan, this.#parts);
-    if (contains(plan, (node) => node.kind === "limit" && !node.isFence))
-      return [{ plan, cost: Math.min(cost, admission.sliceBytes) }];
-    const slices = divisible && large.length > 0 ? this.#slices(plan, cost) : undefined;
-    admission.expect(slices?.reduce((sum, step) => sum + step.cost, 0) ?? cost);
-    if (slices || !admission.isOversized(cost)) return slices ?? [{ plan, cost }];
-    await this.#readAhead(plan);
-    return [{ plan }];
+  /** Pays for the plan and gives it back. Under a limit it pays for a range of keys that doubles until it has enough rows. */
+  async #prepaid(plan: Plan): Promise<Plan> {
+    const paid = new Set<string>();
+    const stop = earlyStopOf(plan, (input) => this.#slicerOf(input));
+    const files = stop ? this.#rowGroups(plan, stop.slicer) : [];
+    if (stop && stop.count < files.reduce((sum, { rows }) => sum + rows, 0)) {
+      const starts = [...new Set(files.flatMap((file) => file.starts))];
+      const cuts = starts.filter((start) => fits(start, stop.slicer)).sort(compareBounds);
+      for (let groups = 1; groups < cuts.length; groups *= 2) {
+        const span = { from: undefined, to: cuts[groups] };
+        const narrowed = stop.narrowed(span);
+        await this.#readAhead(narrowed, paid);
+        if ((await countOf(this.#engine, stop.probe(span))) === stop.count) return narrowed;
+      }
+    }
+    await this.#readAhead(plan, paid);
+    return plan;
   }
 
-  #run<T>({ cost }: Step, work: () => Promise<T>): Promise<T> {
+  async #stepsOf(plan: Plan, divisible: boolean): Promise<Step[]> {
+    const used = [...new Set(usesOf(plan).flatMap(({ path }) => this.#parts.get(path) ?? []))];
+    if (used.length === 0) return [{ plan }];
+    const { admission } = this;
+    const { isConfigured } = admission.scheduler;
+    // Footers and slices take time, so they are for when workloads, progress or memory gain by them.
+    const wantsSlices = isConfigured || admission.caller.onProgress || (divisible && joinsInBulk(plan));
+    const isLarge = ({ file }: KnownPart): boolean => file.part.bytes >= LARGE_PART_BYTES;
+    // The rough estimate may be far off for one wide column, which matters once the small parts add up.
+    const smallBytes = used.reduce((sum, known) => sum + (isLarge(known) ? 0 : known.file.part.bytes), 0);
+    const detailed = isConfigured && smallBytes >= LARGE_PART_BYTES ? used : wantsSlices ? used.filter(isLarge) : [];
+    await Promise.all(detailed.map(async (known) => Object.assign(known, { groups: await rowGroupsOf(known.file) })));
+    const cost = costOf(plan, this.#parts);
+    const slices = divisible && detailed.length > 0 ? this.#slices(plan, cost) : undefined;
+    if (!slices && admission.isOversized(cost)) return [{ plan: await this.#prepaid(plan) }];
+    admission.expect(slices?.reduce((sum, step) => sum + step.cost, 0) ?? cost);
+    return slices ?? [{ plan, cost }];
+  }
+
+  /** The cuts follow one file, so a slice can hold far more of the others. As one request it would not be paced. */
+  async #paced(step: Step): Promise<Step> {
+    if (!this.admission.isOversized((step.cost ?? 0) / MAX_SLICE_EXCESS)) return step;
+    await this.#readAhead(step.plan, new Set());
+    return { plan: step.plan, cost: 0 };
+  }
+
+  async #run<T>(step: Step, work: () => Promise<T>): Promise<T> {
+    const { cost } = await this.#paced(step);
     return cost === undefined ? work() : this.admission.request("read", cost, work);
   }
 
@@ -151,7 +201,8 @@ export class ScheduledExecutor implements Executor {
   }
 
   async *chunks(whole: Plan): AsyncGenerator<Chunk> {
-    for (const { plan, cost } of isEmpty(whole) ? [] : await this.#stepsOf(whole, true)) {
+    for (const step of isEmpty(whole) ? [] : await this.#stepsOf(whole, true)) {
+      const { plan, cost } = await this.#paced(step);
       yield* cost === undefined ? this.#engine.chunks(plan) : this.#stream({ plan, cost });
     }
   }

@@ -91,7 +91,30 @@ function commonType(values: readonly Expr[]): DataType {
   return known(isKeyType(common) && common.kind !== "null" && common, `values of the type ${common.kind}`);
 }
 
+/** Deeper expressions would overflow the server's parser. */
+const MAX_DEPTH = 250;
+/** An expression may grow to this many nodes, and by `MAX_GROWTH` for each of its own. */
+const MAX_SMALL_NODES = 2000;
+const MAX_GROWTH = 64;
+
+interface Extent {
+  readonly nodes: number;
+  readonly depth: number;
+}
+
+/** How often the server's SQL for an expression spells each of its arguments. */
+function repeatsOf(expr: Expr & { readonly args: readonly Expr[] }): number[] {
+  const comparesFloats = expr.type.kind === "boolean" && expr.args.some(({ type }) => type.kind === "float");
+  if (expr.kind !== "native") return expr.args.map(() => (comparesFloats || expr.kind === "field" ? 3 : 1));
+  const marks = expr.args.map((_, at) => `\0${at}\0`);
+  const sql = expr.sql(marks);
+  return marks.map((mark) => sql.split(mark).length - 1);
+}
+
 export class Translator {
+  readonly #extents = new WeakMap<Expr, Extent>();
+  #translated = 0;
+
   constructor(
     private readonly columns: readonly Column[],
     private readonly values: readonly Expr[],
@@ -99,8 +122,33 @@ export class Translator {
     private readonly alias = "",
   ) {}
 
-  /** Throws `Untranslatable`. */
+  /** Throws `Untranslatable`, also where operands are repeated so often that the embedded engine had better compute it. */
   expr(node: Node): Expr {
+    const before = this.#translated++;
+    const expr = this.#shallow(this.#translate(node));
+    const allowed = MAX_SMALL_NODES + MAX_GROWTH * (this.#translated - before);
+    return known(this.#extentOf(expr).nodes <= allowed && expr, "an expression that repeats its operands so often");
+  }
+
+  #extentOf(expr: Expr): Extent {
+    if (!("args" in expr)) return { nodes: 1, depth: 1 };
+    let extent = this.#extents.get(expr);
+    if (!extent) {
+      const [args, repeats] = [expr.args.map((arg) => this.#extentOf(arg)), repeatsOf(expr)];
+      extent = {
+        nodes: args.reduce((sum, { nodes }, at) => sum + nodes * (repeats[at] ?? 1), 1),
+        depth: args.reduce((deepest, { depth }) => Math.max(deepest, depth), 0) + 1,
+      };
+      this.#extents.set(expr, extent);
+    }
+    return extent;
+  }
+
+  #shallow(expr: Expr): Expr {
+    return known(this.#extentOf(expr).depth <= MAX_DEPTH && expr, `an expression of more than ${MAX_DEPTH} levels`);
+  }
+
+  #translate(node: Node): Expr {
     switch (node.class) {
       case "COLUMN_REF":
         return this.#column(namesIn(node.column_names));
@@ -128,7 +176,7 @@ export class Translator {
           (otherwise, check) => {
             const then = this.#at(check, "then_expr");
             commonType([then, otherwise]);
-            return choose(this.condition(nodeIn(check.when_expr)), then, otherwise);
+            return this.#shallow(choose(this.condition(nodeIn(check.when_expr)), then, otherwise));
           },
           this.#at(node, "else_expr"),
         );
@@ -178,7 +226,7 @@ export class Translator {
         return notNull(first);
       case "OPERATOR_COALESCE":
         commonType(all);
-        return coalesce(...all);
+        return coalesce(...known(all.length <= MAX_SMALL_NODES && all, "so many arguments"));
       case "COMPARE_IN":
       case "COMPARE_NOT_IN": {
         const isIn = or(rest.map((member) => comparison("=", first, member)));

@@ -15,6 +15,10 @@ export type Syntax = { readonly position: number; readonly depth: number } & (
 );
 
 const MAX_FILTER_DEPTH = 200;
+/** Names, values and operators, but for the values of IN lists. */
+const MAX_FILTER_NODES = 100_000;
+/** How many nodes BETWEEN and IN may add, beyond two for each token, by spelling their left side twice. */
+const MAX_REPEATED_NODES = 2000;
 
 const COMPARISONS = new Map<string, Comparison>([
   ...(["=", "<>", "<", "<=", ">", ">="] as const).map((it) => [it, it] as const),
@@ -37,6 +41,8 @@ function numberOf(text: string): number | bigint {
 class Parser {
   readonly #source: string;
   readonly #tokens: readonly Token[];
+  /** Of each operation, with all its repetitions. */
+  readonly #sizes = new Map<Syntax, number>();
   #index = 0;
   #nesting = 0;
 
@@ -82,7 +88,20 @@ class Parser {
   }
 
   #node(kind: Operation, args: readonly Syntax[]): Syntax {
-    return { kind, args, position: present(args[0]).position, depth: this.#depthAbove(args) };
+    const first = present(args[0]);
+    const node = { kind, args, position: first.position, depth: this.#depthAbove(args) };
+    return this.#limitSize(node, kind === "in" ? [first, first] : args);
+  }
+
+  #limitSize(node: Syntax, spelt: readonly Syntax[]): Syntax {
+    const size = spelt.reduce((sum, arg) => sum + (this.#sizes.get(arg) ?? 1), 1);
+    this.#sizes.set(node, size);
+    if (size <= Math.min(MAX_FILTER_NODES, MAX_REPEATED_NODES + 2 * this.#index)) return node;
+    const problem =
+      size > MAX_FILTER_NODES
+        ? `it has more than ${MAX_FILTER_NODES} names, values and operators. Use IN.`
+        : "it nests BETWEEN or IN so deeply that their left sides are repeated too often. Use AND and OR.";
+    throw filterError(this.#source, this.#token.position, problem);
   }
 
   #nested<T>(parse: () => T): T {
@@ -204,7 +223,7 @@ class Parser {
     const distinct = this.#accept("DISTINCT") !== undefined;
     const args = this.#accept("*") || this.#token.text === ")" ? [] : this.#list(",", () => this.#or());
     this.#require(")");
-    return { kind: "function", name, distinct, args, position, depth: this.#depthAbove(args) };
+    return this.#limitSize({ kind: "function", name, distinct, args, position, depth: this.#depthAbove(args) }, args);
   }
 }
 

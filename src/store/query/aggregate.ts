@@ -14,9 +14,10 @@ import type { StoreContext } from "../context.js";
 import { fingerprint } from "../derived-cache.js";
 import type { FeatureTable } from "../feature-table.js";
 import type { BoundQuery } from "./answer.js";
-import { type CheckedQuery, checkQuery } from "./checked-query.js";
+import { type CheckedQuery, checkQuery, parseWithin } from "./checked-query.js";
 import { AGGREGATES } from "./functions.js";
 import { tableAlias } from "./guard.js";
+import { SizeLimit } from "./limits.js";
 import { Memo } from "./memo.js";
 import { type QueryOptions, queryShape } from "./options.js";
 import { featureTable, pinFeature, queryFrame } from "./query-frame.js";
@@ -31,11 +32,11 @@ import {
   type Node,
   nodeIn,
   nodesIn,
-  parseSelects,
   selectNode,
   tableNode,
   textIn,
 } from "./syntax.js";
+import { requirePlannable } from "./tree-size.js";
 
 /** SQL expressions, by the name that each gets in the result. */
 export type NamedExpressions = Readonly<Record<string, SqlText>>;
@@ -121,11 +122,16 @@ const checkedAggregations = new Memo<CheckedQuery>();
 /** An aggregation as it was given, which does not depend on any store yet. */
 export class AggregationQuery {
   readonly label: string;
-  readonly #parameters = new Parameters();
+  readonly #parameters: Parameters;
   readonly #items: readonly Item[];
   readonly #filters: readonly Parsed[];
 
-  constructor(feature: string, given: { groupBy: readonly GroupKey[]; metrics: NamedExpressions; filters?: unknown }) {
+  constructor(
+    feature: string,
+    given: { groupBy: readonly GroupKey[]; metrics: NamedExpressions; filters?: unknown },
+    private readonly limit: SizeLimit,
+  ) {
+    this.#parameters = new Parameters(limit);
     const named = (role: Item["role"], all: NamedExpressions): Item[] =>
       Object.entries(all).map(([name, text]) => ({ name, text: this.#parameters.embed(text), role, bare: false }));
     const keys = given.groupBy.flatMap((key): Item[] =>
@@ -145,29 +151,38 @@ export class AggregationQuery {
   /** Parses and checks the expressions. */
   check({ columns }: Pick<FeatureTable, "columns">): Promise<CheckedQuery> {
     const items = this.#items;
+    const { limit } = this;
     const isColumn = items.map(({ bare, text }) => bare && findColumn(columns, text) !== undefined);
-    return checkedAggregations.get(fingerprint([items, isColumn, this.#parameters.values]), async () => {
-      const selects = await parseSelects(items.map(({ text }, at) => `SELECT ${isColumn[at] ? 1 : text}`));
-      const list = items.map((item, at) =>
-        isColumn[at] ? { ...columnNode(item.name), alias: item.name } : expressionOf(present(selects[at]), item),
-      );
-      refuseNames(list.map(({ alias }) => textIn(alias)));
-      const keys = items.flatMap(({ role }, at) => (role === "key" ? [at] : []));
-      const query = {
-        ...selectNode(list, tableNode("feature")),
-        group_expressions: keys.map((at) => constantNode("INTEGER", at + 1)),
-        group_sets: keys.length > 0 ? [keys] : [],
-      };
-      const checked = await checkQuery(query, this.#parameters);
-      const perRow = items.find(
-        ({ role }, at) =>
-          role === "metric" && !descendants(list[at]).some((it) => AGGREGATES.has(textIn(it.function_name))),
-      );
-      if (!perRow) return checked;
-      throw invalidSql(
-        `the metric ${show(perRow.name)} has no aggregate. Use one such as sum(), or move it to groupBy.`,
-      );
-    });
+    return checkedAggregations.get(
+      fingerprint([items, isColumn, this.#parameters.values, limit.memoryBytes]),
+      async () => {
+        const selects = await parseWithin(
+          items.map(({ text }, at) => `SELECT ${isColumn[at] ? 1 : text}`),
+          limit,
+        );
+        const list = items.map((item, at) =>
+          isColumn[at] ? { ...columnNode(item.name), alias: item.name } : expressionOf(present(selects[at]), item),
+        );
+        refuseNames(list.map(({ alias }) => textIn(alias)));
+        const keys = items.flatMap(({ role }, at) => (role === "key" ? [at] : []));
+        const query = {
+          ...selectNode(list, tableNode("feature")),
+          group_expressions: keys.map((at) => constantNode("INTEGER", at + 1)),
+          group_sets: keys.length > 0 ? [keys] : [],
+        };
+        // Together the expressions can use each other's names.
+        requirePlannable(query, limit);
+        const checked = await checkQuery(query, this.#parameters);
+        const perRow = items.find(
+          ({ role }, at) =>
+            role === "metric" && !descendants(list[at]).some((it) => AGGREGATES.has(textIn(it.function_name))),
+        );
+        if (!perRow) return checked;
+        throw invalidSql(
+          `the metric ${show(perRow.name)} has no aggregate. Use one such as sum(), or move it to groupBy.`,
+        );
+      },
+    );
   }
 
   async bind(table: FeatureTable): Promise<BoundQuery> {
@@ -183,7 +198,7 @@ export function aggregate(store: StoreContext, feature: FeatureRef, given: unkno
   const settings = check(aggregateForm, given, "options of aggregate");
   const known = store.dueSync() ? undefined : pinFeature(store, feature);
   const key = keyOf(feature);
-  const query = new AggregationQuery(key, settings);
+  const query = new AggregationQuery(key, settings, SizeLimit.of(store));
   return queryFrame(store, { operation: "aggregate", subject: key }, settings, async (operation) => {
     if (!known) await store.dueSync()?.run(operation.options);
     return query.bind(await featureTable(operation, known ?? pinFeature(store, feature), settings.allowFallback));

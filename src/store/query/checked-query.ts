@@ -3,6 +3,7 @@ import { present } from "../../model/errors.js";
 import { HELPER_PREFIX } from "../../model/system-columns.js";
 import type { Expr } from "../../plan/expr.js";
 import { type Guarded, guard } from "./guard.js";
+import type { SizeLimit } from "./limits.js";
 import { displayed, identityOf, type Parameters } from "./statement.js";
 import {
   callNode,
@@ -20,6 +21,8 @@ import {
   textIn,
   whenNode,
 } from "./syntax.js";
+import { requireParsable } from "./text-size.js";
+import { requirePlannable } from "./tree-size.js";
 
 export interface CheckedQuery extends Guarded {
   readonly text: string;
@@ -74,6 +77,14 @@ export async function spellChecked(trees: readonly Node[]): Promise<string[]> {
     throw invalidSql("the query changes its meaning when it is rewritten. Simplify its names.");
   }
   return texts;
+}
+
+/** Parses what a user wrote. Each tree is small enough to walk, and for the engine to plan. */
+export async function parseWithin(texts: readonly string[], limit: SizeLimit): Promise<Node[]> {
+  requireParsable(texts, limit);
+  const trees = await parseSelects(texts);
+  for (const tree of trees) requirePlannable(tree, limit);
+  return trees;
 }
 
 export async function checkQuery(query: Node, parameters: Parameters): Promise<CheckedQuery> {

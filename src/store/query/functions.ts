@@ -71,6 +71,18 @@ export const VOLATILE = words(`
   get_current_time get_current_timestamp now random reservoir_quantile today transaction_timestamp uuid uuidv4 uuidv7
 `);
 
+/** How often a function's argument can stand in what replaces the call: DuckDB's macro, or the rewriting of `arg_min`. */
+export const REPEATED_ARGUMENTS: ReadonlyMap<string, number> = new Map([
+  ...Array.from(
+    words(`
+      arg_max arg_min argmax argmin array_pop_back array_to_string fmod json_group_array json_group_object max_by min_by
+      nullif split_part wavg weighted_avg
+    `),
+    (name) => [name, 2] as const,
+  ),
+  ["round_even", 3],
+]);
+
 /** Parsed as columns, but bound as calls. */
 export const CLOCK_WORDS = words("current_date current_time current_timestamp localtime localtimestamp");
 

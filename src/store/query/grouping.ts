@@ -61,6 +61,9 @@ const UNSUPPORTED = new Map([
 ]);
 const MULTIPLIES_ROWS = new Set(["unnest", "generate_subscripts"]);
 
+/** Splitting compares each expression with all others. WHERE is only moved, so it may be of any size. */
+const MAX_SPLIT_NODES = 20_000;
+
 const isAggregate = (node: Node): boolean => node.class === "FUNCTION" && AGGREGATES.has(textIn(node.function_name));
 const hasAggregate = (node: Node): boolean => descendants(node).some(isAggregate);
 const unnamed = (node: Node): Node => ({ ...node, alias: "" });
@@ -79,6 +82,7 @@ function requirePlain(query: Node): void {
   const sets = listIn(query.group_sets);
   if (sets.length > 1 || listIn(sets[0]).length !== groups) refuse("grouping sets");
   if (query.qualify) refuse("QUALIFY");
+  if (descendants({ ...query, where_clause: null }).length > MAX_SPLIT_NODES) refuse("too many expressions");
   for (const node of descendants(query)) {
     const what = UNSUPPORTED.get(textIn(node.class));
     if (what) refuse(what);

@@ -47,6 +47,8 @@ class Guard {
   readonly tables = new Map<string, TableUse>();
   volatile: string | undefined;
   #withQueries = 0;
+  /** How often each table and WITH query is read, by our name for it. */
+  readonly #reads = new Map<string, number>();
 
   visit(node: Node, scope: Scope): Node {
     if (node.sample) this.volatile ??= "it takes a sample";
@@ -72,22 +74,29 @@ class Guard {
   #query(node: Node, outer: Scope, ownName = ""): Node {
     if (!QUERIES.has(textIn(node.type))) throw invalidSql("this kind of query is not available here.");
     if (node.sample) this.volatile ??= "it takes a sample";
-    const scope = new Map(outer);
-    const map = nodesIn(nodeIn(node.cte_map).map).map((entry) => {
+    const entries = nodesIn(nodeIn(node.cte_map).map);
+    let scope = outer;
+    const definitions = entries.map((entry) => {
       const key = `${HELPER_PREFIX}with${this.#withQueries++}`;
       const { query, ...rest } = nodeIn(entry.value);
       const body = this.#query(nodeIn(nodeIn(query).node), scope, key);
       const value = { ...this.visit(rest, scope), query: { node: body } };
-      scope.set(folded(textIn(entry.key)), key);
+      scope = new Map(scope).set(folded(textIn(entry.key)), key);
+      this.#reads.set(key, 0);
       return { key, value };
     });
     const recursive = node.type === "RECURSIVE_CTE_NODE";
     const step = recursive ? new Map([...scope, [folded(textIn(node.cte_name)), ownName]]) : scope;
     const checked = mapChildren(node, (child, key) => {
-      if (key === "cte_map") return { map };
+      if (key === "cte_map") return child;
       return key === "from_table" ? this.#source(child, scope) : this.visit(child, key === "right" ? step : scope);
     });
-    return recursive ? { ...checked, cte_name: ownName } : checked;
+    // Under a LIMIT, DuckDB would plan a copy for each reading, and a chain of such queries would double at every step.
+    const map = definitions.map(({ key, value }) => ({
+      key,
+      value: (this.#reads.get(key) ?? 0) > 1 ? { ...value, materialized: "CTE_MATERIALIZE_ALWAYS" } : value,
+    }));
+    return { ...checked, cte_map: { map }, ...(recursive && { cte_name: ownName }) };
   }
 
   #source(node: Node, scope: Scope): Node {
@@ -117,6 +126,7 @@ class Guard {
       alias = tableAlias(this.tables.size);
       this.tables.set(name, { name, alias });
     }
+    this.#reads.set(alias, (this.#reads.get(alias) ?? 0) + 1);
     return { ...node, catalog_name: "", schema_name: "", table_name: alias, alias: node.alias || own };
   }
 }

@@ -17,6 +17,47 @@ export type Schemas = readonly (readonly [alias: string, columns: readonly Colum
 
 const KEEPS_VALUE = new Set(["min", "max", "any_value", "first", "last", ...ARG_MIN, ...ARG_MAX]);
 
+/** A column's type is traced through at most this many names. */
+const MAX_TRACED_NAMES = 1000;
+
+/** The name whose values an expression passes on, and whether it does so only for a `bigint`. */
+function passedOn(expression: Node): { readonly name: string; readonly adds: boolean } | undefined {
+  let adds = false;
+  for (let node: Node | undefined = expression; node; [node] = nodesIn(node.children)) {
+    if (node.class === "COLUMN_REF") return { name: folded(namesIn(node.column_names).at(-1) ?? ""), adds };
+    const name = textIn(node.function_name);
+    if (name === "sum" || node.type === "OPERATOR_COALESCE") adds = true;
+    else if (!KEEPS_VALUE.has(name)) break;
+  }
+  return undefined;
+}
+
+/** Gives the types of all the stored columns that a name may stand for, or none if it may also be something else. */
+function tracer(nodes: readonly Node[], sources: readonly Column[]): (name: string) => DataType[] {
+  const stored = new Map<string, DataType[]>();
+  for (const { name, type } of sources) stored.set(folded(name), [...(stored.get(folded(name)) ?? []), type]);
+  const computed = new Set<string>();
+  const summed = new Set<string>();
+  const aliasOf = new Map<string, Set<string>>();
+  for (const node of nodes.filter((it) => it.class && it.alias)) {
+    const [alias, origin] = [folded(textIn(node.alias)), passedOn(node)];
+    if (origin?.adds) summed.add(alias);
+    if (!origin) computed.add(alias);
+    else if (origin.name !== alias) aliasOf.set(alias, (aliasOf.get(alias) ?? new Set()).add(origin.name));
+  }
+  return (start) => {
+    // A set's iterator also visits what is added on the way.
+    const names = new Set([folded(start)]);
+    for (const name of names) {
+      if (computed.has(name) || !(stored.has(name) || aliasOf.has(name))) return [];
+      for (const origin of aliasOf.get(name) ?? []) if (names.add(origin).size > MAX_TRACED_NAMES) return [];
+    }
+    const types = [...names].flatMap((name) => stored.get(name) ?? []);
+    const adds = [...names].some((name) => summed.has(name));
+    return adds && types.some(({ kind }) => kind !== "bigint") ? [] : types;
+  };
+}
+
 /** DuckDB cannot tell `bigint` from `integer`, or JSON from text, so a column that is passed on keeps its own type. */
 function refinement({ tree }: CheckedQuery, sources: readonly Column[]): (name: string, type: DataType) => DataType {
   const nodes = descendants(tree);
@@ -24,29 +65,13 @@ function refinement({ tree }: CheckedQuery, sources: readonly Column[]): (name: 
     (node) =>
       node.type === "SET_OPERATION_NODE" || [node.aliases, node.column_name_alias].some((it) => namesIn(it).length > 0),
   );
-  const named = (name: string): Node[] => nodes.filter((it) => it.class && folded(textIn(it.alias)) === folded(name));
   const renamed = nodes.some((node) => ["replace_list", "rename_list"].some((key) => nodesIn(node[key]).length > 0));
-
-  const originsOf = (name: string, seen: readonly Node[]): (DataType | undefined)[] => [
-    ...sources.filter((it) => folded(it.name) === folded(name)).map(({ type }) => type),
-    ...named(name).flatMap((node) => (seen.includes(node) ? [] : valuesOf(node, [...seen, node]))),
-  ];
-  const valuesOf = (node: Node, seen: readonly Node[]): (DataType | undefined)[] => {
-    if (node.class === "COLUMN_REF") {
-      const origins = originsOf(namesIn(node.column_names).at(-1) ?? "", seen);
-      return origins.length > 0 ? origins : [undefined];
-    }
-    const [first] = nodesIn(node.children);
-    const name = textIn(node.function_name);
-    if (first && KEEPS_VALUE.has(name)) return valuesOf(first, seen);
-    const adds = first && (name === "sum" || node.type === "OPERATOR_COALESCE");
-    return adds ? valuesOf(first, seen).map((type) => (type?.kind === "bigint" ? type : undefined)) : [undefined];
-  };
+  const originsOf = tracer(nodes, sources);
 
   return (name, type) => {
-    const [origin, ...others] = originsOf(name, []);
+    const [origin, ...others] = originsOf(name);
     if (!origin || origin.kind === "null" || duckdbTypeName(origin) !== duckdbTypeName(type)) return type;
-    if (!others.every((other) => other && sameType(other, origin))) return type;
+    if (!others.every((other) => sameType(other, origin))) return type;
     // Any whole number is a bigint, but not any text is JSON.
     return origin.kind === "bigint" || !(byPosition || renamed) ? origin : type;
   };

@@ -12,13 +12,14 @@ import { fingerprint } from "../derived-cache.js";
 import type { FeatureTable } from "../feature-table.js";
 import type { Operation } from "../operation.js";
 import type { QueryTable } from "./answer.js";
-import { type CheckedQuery, checkQuery } from "./checked-query.js";
+import { type CheckedQuery, checkQuery, parseWithin } from "./checked-query.js";
+import { SizeLimit } from "./limits.js";
 import { Memo } from "./memo.js";
 import { queryForm } from "./options.js";
 import { featureTable, queryFrame } from "./query-frame.js";
 import { resultColumns } from "./result-types.js";
 import { displayed, isSqlText, Parameters, type SqlText } from "./statement.js";
-import { invalidSql, parseSelects } from "./syntax.js";
+import { invalidSql } from "./syntax.js";
 import type { SystemTable } from "./system-table.js";
 import { viewsTable } from "./views.js";
 
@@ -58,13 +59,14 @@ async function findTable(
 export function sqlQuery(store: StoreContext, query: unknown, given: unknown): Frame {
   store.requireOpen();
   const settings = check(queryForm, given, "options of sql");
-  const parameters = new Parameters();
+  const limit = SizeLimit.of(store);
+  const parameters = new Parameters(limit);
   const text = parameters.embed(check(textForm, query, "query", "INVALID_SQL"));
   const label = displayed(text).trim().slice(0, LONGEST_LABEL).toWellFormed();
   const graph = store.graph();
   return queryFrame(store, { operation: "sql", subject: label }, settings, async (operation) => {
-    const checked = await checkedQueries.get(fingerprint([text, parameters.values]), async () =>
-      checkQuery(present((await parseSelects([text]))[0]), parameters),
+    const checked = await checkedQueries.get(fingerprint([text, parameters.values, limit.memoryBytes]), async () =>
+      checkQuery(present((await parseWithin([text], limit))[0]), parameters),
     );
     // The system tables stay readable while a sync fails, like the rest of a store's upkeep.
     if (!checked.tables.every(({ name }) => name.startsWith("system."))) await store.dueSync()?.run(operation.options);

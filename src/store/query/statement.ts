@@ -9,6 +9,7 @@ import type { Expr } from "../../plan/expr.js";
 import { isSqlTemplate, type SqlTemplate } from "../../plan/filter.js";
 import type { Plan } from "../../plan/plan.js";
 import { fingerprint } from "../derived-cache.js";
+import type { SizeLimit } from "./limits.js";
 import { descendants, invalidSql, type Node, textIn } from "./syntax.js";
 
 /** SQL text, or a `sql` template. */
@@ -32,6 +33,9 @@ export const parameterPosition = (identifier: string): number => Number(identifi
 export class Parameters {
   readonly values: Expr[] = [];
   readonly #positions = new Map<string, number>();
+  #embedded = 0;
+
+  constructor(private readonly limit: SizeLimit) {}
 
   /** The text with a named parameter for each value. A list becomes a list of them. */
   embed(given: SqlText): string {
@@ -47,6 +51,7 @@ export class Parameters {
   }
 
   #scalar(value: unknown): string {
+    this.limit.requireWritten(++this.#embedded);
     const expr = literalOf(value);
     if (!expr) {
       throw invalidSql(

@@ -30,6 +30,12 @@ export function mapChildren(node: Node, change: (child: Node, key: string) => No
   return Object.fromEntries(Object.entries(node).map(([key, value]) => [key, visit(value ?? null, key)]));
 }
 
+/** The nodes directly below `node`. */
+export function childrenOf(node: Node): Node[] {
+  const nodesOf = (value: Json | undefined): Node[] => (isNode(value) ? [value] : listIn(value).flatMap(nodesOf));
+  return Object.values(node).flatMap(nodesOf);
+}
+
 /** Every node of a tree, outermost first. */
 export function descendants(tree: Json | undefined, found: Node[] = []): Node[] {
   if (isNode(tree)) found.push(tree);
@@ -80,17 +86,21 @@ export const selectNode = (items: readonly Node[], from: Node = { type: "EMPTY" 
   aggregate_handling: "STANDARD_HANDLING",
 });
 
-// A number that JavaScript might change is carried as { "#": its digits }.
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|(-?(?:Infinity|NaN|\d[\d.eE+-]*))/g;
+// A number that JavaScript might change is carried as { "#": its digits }. Places in the text are left out.
+const PLACE_STRING_OR_NUMBER = /(,"query_location":\d+)|"[^"]*"|(-?(?:Infinity|NaN|\d[\d.eE+-]*))/g;
 const CARRIED_NUMBER = /\{"#":"([^"]*)"\}/g;
 
 export const digitsIn = (value: Json | undefined): string => String(isNode(value) ? value["#"] : value);
 
+/** Without a reviver, `JSON.parse` does not recurse, so it takes a tree of any depth. */
 function fromJson(json: string): Node {
-  const exact = json.replace(STRING_OR_NUMBER, (all, digits?: string) =>
-    digits === undefined || /^-?\d{1,15}$/.test(digits) ? all : `{"#":"${digits}"}`,
-  );
-  return JSON.parse(exact, (key, value) => (key === "query_location" ? undefined : value));
+  // A pattern that stepped over each escaped quote would overflow its stack on a long text.
+  const plain = json.replace(/\\["\\]/g, (escaped) => (escaped === '\\"' ? "\\u0022" : escaped));
+  const exact = plain.replace(PLACE_STRING_OR_NUMBER, (all, place?: string, digits?: string) => {
+    if (place) return "";
+    return digits === undefined || /^-?\d{1,15}$/.test(digits) ? all : `{"#":"${digits}"}`;
+  });
+  return JSON.parse(exact);
 }
 
 /** Calls one of DuckDB's functions on each text. No stored row is read. */

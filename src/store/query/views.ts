@@ -13,6 +13,7 @@ import { Operation } from "../operation.js";
 import { type Aggregation, AggregationQuery, aggregationShape } from "./aggregate.js";
 import { planOver } from "./answer.js";
 import { tableAlias } from "./guard.js";
+import { SizeLimit } from "./limits.js";
 import { type PinnedFeature, pinFeature } from "./query-frame.js";
 import { type SystemTable, systemTable } from "./system-table.js";
 
@@ -86,7 +87,7 @@ export async function defineView(store: StoreContext, given: unknown): Promise<v
       `Cannot name a view ${show(name)}: that is the table of the feature ${show(taken)}. Choose another name.`,
     );
   }
-  const query = new AggregationQuery(definition.key, aggregation);
+  const query = new AggregationQuery(definition.key, aggregation, SizeLimit.of(store));
   await Operation.run(store, { operation: "define_view", subject: name, tables: [] }, async (operation) => {
     const { table } = await operation.locate(definition, version);
     // Until the first write, columns that are not declared are unknown.

@@ -10,6 +10,7 @@ import { temporaryFolder, testStore, versioned } from "./support/stores.js";
 
 const graph = new FeatureGraph()
   .add(new FeatureSpec({ key: "item", idColumns: ["id"] }))
+  .add(new FeatureSpec({ key: "tick", idColumns: ["at"] }))
   .add(new FeatureSpec({ key: "bit", idColumns: ["id"] }));
 // A column of bytes makes row groups of 4,096 rows, so these are eight.
 const ROWS = 8 * 4096;
@@ -28,6 +29,9 @@ beforeAll(async () => {
   await store.write("item", items(0, ROWS));
   await store.write("item", [item(3), item(ROWS - 3)]);
   await store.delete("item", { filters: "id = 4" });
+  const ticks = (rows: { id: number }[]) => rows.map((row) => ({ ...row, at: new Date(row.id) }));
+  await store.write("tick", ticks(items(0, ROWS)));
+  await store.delete("tick", { filters: "id < 10" });
   for (let from = 0; from < ROWS; from += ROWS / 4) await store.write("bit", items(from, ROWS / 4));
 });
 const LIVE = ROWS - 1;
@@ -39,7 +43,7 @@ async function charged<T>(work: (store: MetadataStore) => Promise<T>, profile?: 
   const settings = { graph, sliceBytes: SLICE_BYTES, workloads: { job: {} }, profiles: PROFILES };
   const path = linkedCopyOf(template);
   const [store, observer] = [await storeAt(path, { ...settings, profile }), await storeAt(path, settings)];
-  for (const feature of ["item", "bit"]) await store.read(feature).count();
+  for (const feature of ["item", "bit", "tick"]) await store.read(feature).count();
   const result = await work(store.withWorkload("job"));
   const [queue] = await observer
     .sql<{ bytes: number; requests: number }>(
@@ -114,6 +118,7 @@ describe("what reads little pays little", () => {
     "a small limit under a row filter": [5, (store) => lengthOf(store.read("item").limit(5)), "filtered"],
     "a small limit under a row limit": [5, (store) => lengthOf(store.read("item").limit(5)), "capped"],
     "a small limit of a query": [5, (store) => lengthOf(store.sql("FROM item WHERE odd = 1").limit(5))],
+    "a small limit where the ID has no ranges": [5, (store) => lengthOf(store.read("tick").limit(5))],
     "a query's own LIMIT": [5, query(sql`FROM item LIMIT ${5}`)],
     "a query's lookup": [2, query(sql`FROM item WHERE id IN (${7}, 8) AND id >= 7`)],
     "the count of a star": [LIVE, (store) => store.sql("FROM item").count()],
@@ -126,11 +131,14 @@ describe("what reads little pays little", () => {
     expect(bytes).toBeLessThan(NOISE_BYTES / 5);
   });
 
-  test("a limit pays for as many row groups as it needs, and gives only live rows", async () => {
-    const { result, bytes } = await charged((store) => store.read("item").filter("odd = 0").limit(3000).toArray());
-    const ids = new Set(result.map(({ id }) => id as number));
-    expect([ids.size, ids.has(4), [...ids].some((id) => id % 2)]).toEqual([3000, false, false]);
-    expect(bytes).toBeGreaterThan(NOISE_BYTES / 4);
-    expect(bytes).toBeLessThan(NOISE_BYTES / 2);
-  });
+  test.for(["item", "tick"])(
+    "a limit of %s pays for the row groups that it needs, and gives only live rows",
+    async (key) => {
+      const { result, bytes } = await charged((store) => store.read(key).filter("odd = 0").limit(3000).toArray());
+      const ids = new Set(result.map(({ id }) => id as number));
+      expect([ids.size, ids.has(4), [...ids].some((id) => id % 2)]).toEqual([3000, false, false]);
+      expect(bytes).toBeGreaterThan(NOISE_BYTES / 4);
+      expect(bytes).toBeLessThan(NOISE_BYTES / 2);
+    },
+  );
 });

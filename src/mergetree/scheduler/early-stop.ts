@@ -8,16 +8,13 @@ import { inputsOf, limit, type Plan, ranksRows, UNLIMITED, withInputs } from "..
 import { guard } from "../../store/query/guard.js";
 import type { Node } from "../../store/query/syntax.js";
 import { rowByRowLimit, scansOneTable } from "../../store/query/table-access.js";
-import type { Slicer, Span } from "./slicing.js";
 
 export interface EarlyStop {
-  /** How many rows are enough. */
+  /** The whole plan, over only a part of its rows. */
+  readonly narrowed: Plan;
+  /** That part is enough if this gives `count` rows. */
+  readonly probe: Plan;
   readonly count: number;
-  readonly slicer: Slicer;
-  /** Gives `count` rows if the span is enough. */
-  probe(span: Span): Plan;
-  /** The whole plan, over only that span. */
-  narrowed(span: Span): Plan;
 }
 
 const NO_LIMIT = Number.POSITIVE_INFINITY;
@@ -31,25 +28,38 @@ function limitOf(plan: Plan): number | undefined {
   return scansOneTable(tree) && !guard(tree).volatile ? rowByRowLimit(tree, plan.syntax.values) : undefined;
 }
 
-export function earlyStopOf(whole: Plan, slicerOf: (plan: Plan) => Slicer | undefined): EarlyStop | undefined {
-  /** Slices the node's input, or what lies below the row-by-row nodes under it. */
-  function slicedBelow(plan: Plan): Slicer | undefined {
+/** Some of the plan's rows: those that come from the first `rows` of each file, where rows stream from a file to the top. */
+export function headOf(plan: Plan, rows: number): Plan {
+  if (plan.kind === "files") return limit(plan, rows);
+  const head = (input: Plan): Plan => headOf(input, rows);
+  if (plan.kind === "join")
+    return plan.type === "semi" || plan.type === "anti" ? { ...plan, left: head(plan.left) } : plan;
+  const streams = plan.kind === "union" || (plan.kind !== "query" && limitOf(plan) === NO_LIMIT);
+  return streams ? withInputs(plan, inputsOf(plan).map(head)) : plan;
+}
+
+/** The stops to try, in order. `partsOf` gives growing parts of a plan's rows, or none if it cannot take them apart. */
+export function earlyStopsOf(whole: Plan, partsOf: (plan: Plan, count: number) => Plan[]): EarlyStop[] {
+  /** The node over parts of its input, or of what lies below the row-by-row nodes under it. */
+  function overParts(plan: Plan, count: number): Plan[] {
     const [input] = inputsOf(plan);
-    const slicer = input && (slicerOf(input) ?? (limitOf(input) === NO_LIMIT ? slicedBelow(input) : undefined));
-    return slicer && { ...slicer, slice: (span) => withInputs(plan, [slicer.slice(span)]) };
+    if (!input) return [];
+    const own = partsOf(input, count);
+    const parts = own.length === 0 && limitOf(input) === NO_LIMIT ? overParts(input, count) : own;
+    return parts.map((part) => withInputs(plan, [part]));
   }
 
   /** Takes the innermost limit. `wanted` is the least of those above it that see its very rows. */
-  function find(plan: Plan, wanted: number): EarlyStop | undefined {
+  function find(plan: Plan, wanted: number): EarlyStop[] {
     const [input, ...others] = inputsOf(plan);
-    if (!input || others.length > 0) return undefined;
+    if (!input || others.length > 0) return [];
     const own = limitOf(plan);
     const count = Math.min(wanted, own ?? NO_LIMIT);
     const dropsNoOthers = own !== undefined && (plan.kind === "limit" || plan.kind === "project");
     const inner = find(input, dropsNoOthers ? count : NO_LIMIT);
-    if (inner) return { ...inner, narrowed: (span) => withInputs(plan, [inner.narrowed(span)]) };
-    const slicer = own === undefined || own === NO_LIMIT ? undefined : slicedBelow(plan);
-    return slicer && { count, slicer, probe: (span) => limit(slicer.slice(span), count), narrowed: slicer.slice };
+    if (inner.length > 0) return inner.map((stop) => ({ ...stop, narrowed: withInputs(plan, [stop.narrowed]) }));
+    const parts = own === undefined || own === NO_LIMIT ? [] : overParts(plan, count);
+    return parts.map((narrowed) => ({ narrowed, probe: limit(narrowed, count), count }));
   }
 
   return find(whole, NO_LIMIT);

@@ -1,8 +1,8 @@
 /**
  * Estimates what a plan reads from parts: which columns, in which row groups.
  *
- * It must not fall short of what the engine can read, or the rest would escape the scheduler. So a limit counts for
- * nothing here, and a condition only where the engine can apply it to a file.
+ * It must not fall short of what the engine can read, or the rest would escape the scheduler. So a limit or a condition
+ * counts only where the engine can apply it to a file itself.
  */
 import { namesOf } from "../../model/data-type.js";
 import { and, columnsIn, compare, conjunctsOf, type Expr, literal, windowsIn } from "../../plan/expr.js";
@@ -25,6 +25,8 @@ export interface FileUse {
   readonly path: string;
   readonly columns: ReadonlySet<string>;
   readonly condition: Expr;
+  /** Set if only so many of its first rows are read. */
+  readonly rows?: number;
 }
 
 /** A part that a plan may read. Row groups are looked up only for a large one. */
@@ -120,7 +122,9 @@ export function usesOf(
     case "sort":
       return usesOf(plan.input, [...needed, ...plan.order.flatMap(({ by }) => columnsIn(by))], conditions);
     case "limit":
-      return usesOf(plan.input, needed);
+      return usesOf(plan.input, needed).map((use) =>
+        plan.input.kind === "files" ? { ...use, rows: plan.count } : use,
+      );
     case "join": {
       const keepsRight = plan.type !== "semi" && plan.type !== "anti";
       return [
@@ -144,8 +148,16 @@ function roughBytes({ columns }: FileUse, { part, layout }: PartFile): number {
   return Math.ceil(part.bytes * Math.min(1, columns.size / layout.length));
 }
 
-export function groupsRead({ condition }: FileUse, groups: readonly RowGroup[]): RowGroup[] {
-  return groups.filter(({ ranges }) => mayMatch(ranges, condition));
+export function groupsRead(
+  { condition, rows = Number.POSITIVE_INFINITY }: FileUse,
+  groups: readonly RowGroup[],
+): RowGroup[] {
+  let before = 0;
+  return groups.filter((group) => {
+    const isReached = before < rows;
+    before += group.rows;
+    return isReached && mayMatch(group.ranges, condition);
+  });
 }
 
 export function chunksRead(use: FileUse, { file, groups }: KnownPart): ColumnChunk[] {

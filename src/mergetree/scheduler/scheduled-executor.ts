@@ -15,7 +15,7 @@ import type { Disk } from "../disk.js";
 import { type Bound, compareBounds } from "../key-range.js";
 import type { PartFile } from "../part-rows.js";
 import type { Admission } from "./admission.js";
-import { earlyStopOf } from "./early-stop.js";
+import { earlyStopsOf, headOf } from "./early-stop.js";
 import { rowGroupsOf } from "./footers.js";
 import { chunksRead, costOf, type FileUse, groupsRead, type KnownPart, usesOf } from "./footprint.js";
 import type { Release } from "./resource.js";
@@ -48,6 +48,10 @@ const isLookup = ({ condition }: FileUse): boolean =>
   conjunctsOf(condition).some((it) => it.kind === "in" || (it.kind === "call" && it.operator === "="));
 
 const fits = (bound: Bound, { kinds }: Slicer): boolean => kinds.every((kind) => typeof bound === kind);
+
+/** The powers of two below a number. */
+const doublings = (below: number): number[] =>
+  Array.from({ length: Math.ceil(Math.log2(below || 1)) }, (_, at) => 2 ** at);
 
 /** Whether the plan joins whole tables, which takes far less memory slice by slice. */
 function joinsInBulk(plan: Plan): boolean {
@@ -130,20 +134,29 @@ export class ScheduledExecutor implements Executor {
     }
   }
 
-  /** Pays for the plan and gives it back. Under a limit it pays for a range of keys that doubles until it has enough rows. */
+  /** Parts of the plan's rows that double in size: ranges of its key, which keep conditions effective, or else its files' first rows. */
+  #growingParts(plan: Plan, count: number): Plan[] {
+    const files = usesOf(plan).map((use) => groupsRead(use, this.#parts.get(use.path)?.groups ?? []));
+    if (count >= files.flat().reduce((sum, { rows }) => sum + rows, 0)) return [];
+    const slicer = this.#slicerOf(plan);
+    const starts = slicer ? this.#rowGroups(plan, slicer).flatMap((file) => file.starts) : [];
+    const cuts = [...new Set(starts)].filter((start) => slicer && fits(start, slicer)).sort(compareBounds);
+    const ranges = slicer ? doublings(cuts.length).map((at) => slicer.slice({ from: undefined, to: cuts[at] })) : [];
+    const longest = files.reduce((found, groups) => (groups.length > found.length ? groups : found), []);
+    const heads = doublings(longest.length).map((groups) => headOf(plan, groups * present(longest[0]).rows));
+    const whole = costOf(plan, this.#parts);
+    const firstCost = ([first]: readonly Plan[]): number => (first ? costOf(first, this.#parts) : whole);
+    return (firstCost(heads) < firstCost(ranges) / 2 ? heads : ranges).filter(
+      (part) => costOf(part, this.#parts) < whole,
+    );
+  }
+
+  /** Pays for the plan and gives it back, narrowed if a limit in it is met by a part of the rows. */
   async #prepaid(plan: Plan): Promise<Plan> {
     const paid = new Set<string>();
-    const stop = earlyStopOf(plan, (input) => this.#slicerOf(input));
-    const files = stop ? this.#rowGroups(plan, stop.slicer) : [];
-    if (stop && stop.count < files.reduce((sum, { rows }) => sum + rows, 0)) {
-      const starts = [...new Set(files.flatMap((file) => file.starts))];
-      const cuts = starts.filter((start) => fits(start, stop.slicer)).sort(compareBounds);
-      for (let groups = 1; groups < cuts.length; groups *= 2) {
-        const span = { from: undefined, to: cuts[groups] };
-        const narrowed = stop.narrowed(span);
-        await this.#readAhead(narrowed, paid);
-        if ((await countOf(this.#engine, stop.probe(span))) === stop.count) return narrowed;
-      }
+    for (const { narrowed, probe, count } of earlyStopsOf(plan, (rows, wanted) => this.#growingParts(rows, wanted))) {
+      await this.#readAhead(narrowed, paid);
+      if ((await countOf(this.#engine, probe)) === count) return narrowed;
     }
     await this.#readAhead(plan, paid);
     return plan;

@@ -24,12 +24,14 @@ import { show } from "../model/text.js";
 import { joinOn } from "../plan/expected.js";
 import { compare } from "../plan/expr.js";
 import { bindFilters, type Filters, parseFilters } from "../plan/filter.js";
-import { column, filter, hasColumn, match, type Plan, rename, select } from "../plan/plan.js";
+import { grainOf, runGrain, tracksMembers } from "../plan/grain.js";
+import { MEMBERSHIP, withSameMembers } from "../plan/membership.js";
+import { column, filter, hasColumn, match, type Plan, rename, select, without } from "../plan/plan.js";
 import { FeatureTable } from "../store/feature-table.js";
 import type { MetadataStore } from "../store/metadata-store.js";
 import { Operation } from "../store/operation.js";
 import { ResolveInputs } from "../store/resolve-inputs.js";
-import { questionOf } from "../store/resolve-options.js";
+import { forRun, questionOf } from "../store/resolve-options.js";
 import { FAILURE_COLUMNS, sideShapes } from "../store/side-tables.js";
 import { expectedAmong } from "./expected-among.js";
 
@@ -87,11 +89,16 @@ export async function unmendedFailures(
 
 /** The records that still stand, as `FailureRow`s. The operation holds them. */
 export async function standingFailures(operation: Operation, definition: FeatureDefinition): Promise<Relation> {
-  const recorded = await unmendedFailures(operation, operation.store.graph(), definition, SHOWN_COLUMNS);
-  if (recorded.rows === 0 || definition.spec.isRoot) return recorded;
-  const question = questionOf(operation.store, definition, {});
+  const graph = operation.store.graph();
+  const hidden = tracksMembers(runGrain(grainOf(graph, definition.spec))) ? [MEMBERSHIP] : [];
+  const recorded = await unmendedFailures(operation, graph, definition, [...SHOWN_COLUMNS, ...hidden]);
+  if (definition.spec.isRoot) return recorded;
+  if (recorded.rows === 0) return operation.compute(without(recorded.plan, hidden));
+  const question = forRun(questionOf(operation.store, definition, {}));
+  const { compared } = question.grain;
   const expected = await expectedAmong(await ResolveInputs.locate(operation, question), question, recorded.plan);
-  return operation.materialize(match("semi", recorded.plan, expected, [...question.grain.compared, PROVENANCE]));
+  const records = hidden.length > 0 ? withSameMembers(recorded.plan, expected, compared) : recorded.plan;
+  return operation.materialize(without(match("semi", records, expected, [...compared, PROVENANCE]), hidden));
 }
 
 /** The inputs of a feature that failed and that `materialize` now skips, as of when the frame is consumed. */

@@ -195,13 +195,13 @@ async function assess(store: MetadataStore, definition: FeatureDefinition, setti
     await store.context.dueSync()?.run(callOptionsIn(settings));
     found = { ...found, featureVersion: store.graph.featureVersion(key) };
     found = { ...found, ...(await storedPart(store, definition, settings)) };
-    const { onlyFailures, ...resolved } = await resolvedPart(store, definition, settings);
+    const { onlyFailures, ...resolved } = await resolvedPart(store.admitted(), definition, settings);
     const differs = Object.values(resolved.counts ?? {}).some((count) => count > 0);
     const ofExisting = isRoot ? "root_feature" : differs ? "needs_update" : "up_to_date";
     const needsUpdate = differs || (!isRoot && !found.exists);
     const status = found.exists ? ofExisting : "missing";
     return {
-      status: { ...found, ...resolved, status, needsUpdate, store: await store.getStoreMetadata(key) },
+      status: { ...found, ...resolved, status, needsUpdate, store: await store.admitted().getStoreMetadata(key) },
       isBehind: needsUpdate && !(onlyFailures && found.storeRows > 0),
     };
   } catch (error) {
@@ -268,14 +268,16 @@ export async function featureStatuses(
   features: readonly FeatureRef[],
   options: StatusOptions = {},
 ): Promise<FeatureStatus[]> {
-  const reader = new StatusReader(store, options);
+  const reader = new StatusReader(store.admitted(), options);
   const given = check(
     z.array(z.custom<FeatureRef>(), "Expected a list of features."),
     features,
     "features of featureStatuses",
   );
   const keys = given.map((feature) => store.graph.get(feature).key);
-  const statuses: FeatureStatus[] = [];
-  for (const key of keys) statuses.push(await reader.statusOf(key));
-  return statuses;
+  return store.context.track(async () => {
+    const statuses: FeatureStatus[] = [];
+    for (const key of keys) statuses.push(await reader.statusOf(key));
+    return statuses;
+  });
 }

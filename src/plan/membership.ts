@@ -9,7 +9,19 @@ import { HELPER_PREFIX } from "../model/system-columns.js";
 import { compareText } from "../model/text.js";
 import { call, coalesce, compare, type HashSettings, hashOf, text } from "./expr.js";
 import type { DepGrain } from "./grain.js";
-import { column, distinct, extend, filter, join, type Named, type Plan, rename, select, without } from "./plan.js";
+import {
+  column,
+  distinct,
+  extend,
+  filter,
+  join,
+  match,
+  type Named,
+  type Plan,
+  rename,
+  select,
+  without,
+} from "./plan.js";
 
 /** The column of an expected row that has the membership of its groups. */
 export const EXPECTED_MEMBERSHIP = `${HELPER_PREFIX}membership`;
@@ -53,3 +65,7 @@ export function withOtherMembers(records: Plan, expected: Plan, keys: readonly s
   const others = filter(both, compare("<>", column(both, MEMBERSHIP), column(both, EXPECTED_MEMBERSHIP)));
   return select(others, namesOf(records.columns));
 }
+
+/** The other records, of which there is one for each key. */
+export const withSameMembers = (records: Plan, expected: Plan, keys: readonly string[]): Plan =>
+  match("anti", records, withOtherMembers(records, expected, keys), keys);

@@ -48,7 +48,7 @@ export type Plan = { readonly columns: readonly Column[] } & (
       readonly values: readonly Named[];
     }
   | { readonly kind: "sort"; readonly input: Plan; readonly order: readonly Ordering[] }
-  | { readonly kind: "limit"; readonly input: Plan; readonly count: number; readonly isFence?: true }
+  | { readonly kind: "limit"; readonly input: Plan; readonly count: number }
   | { readonly kind: "union"; readonly inputs: readonly Plan[] }
   | {
       readonly kind: "join";
@@ -170,7 +170,7 @@ export const UNLIMITED = Number.MAX_SAFE_INTEGER;
 
 /** A limit that is not expected to cut anything. No engine moves a condition below a limit, onto rows that are not in it. */
 export function fence(input: Plan, count = UNLIMITED): Plan {
-  return isEmpty(input) ? input : { kind: "limit", input, count, isFence: true, columns: input.columns };
+  return isEmpty(input) ? input : { kind: "limit", input, count, columns: input.columns };
 }
 
 function typeMismatch(verb: string, name: string, left: DataType, right: DataType): MetaxyError {

@@ -19,5 +19,5 @@ export function combine(parts: readonly ChangePart[]): Pick<Change, "stillHolds"
     for (const holds of preconditions) if (!(await holds(now))) return false;
     return true;
   };
-  return preconditions.length > 0 ? { appends, stillHolds } : { appends };
+  return { appends, stillHolds };
 }

@@ -140,10 +140,10 @@ export async function deleteRows(store: StoreContext, feature: FeatureRef, given
     }
     const own = table.bind(filters);
     const shapes = sideShapes(graph, spec);
-    // After a soft delete, `onOrphaned` is still owed the children that were retired before it.
-    const sides = Object.values(shapes)
-      .filter((shape) => !settings.soft || shape !== shapes.retired)
-      .map((shape) => new FeatureTable(snapshot, { ...shape, current }, version));
+    // A soft delete ends only the records that stand in for a row. The others are about what has happened.
+    const sides = (settings.soft ? [shapes.done, shapes.failed] : Object.values(shapes)).map(
+      (shape) => new FeatureTable(snapshot, { ...shape, current }, version),
+    );
     const removals = new Map<FeatureTable, Removal>();
     for (const from of [table, ...sides].filter(({ hasRows }) => hasRows)) {
       const condition = from === table ? own : sideCondition(from, filters);

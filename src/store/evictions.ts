@@ -26,7 +26,7 @@ export async function evictedRows(
   if (!table.hasRows || !evictions.hasRows) return empty(table.columns);
   const { keys: ids } = table.shape;
   const rows = (among?: Among): Plan => {
-    const last = rename(select(evictions.scan({ among }), [...ids, COMMIT]), (name) =>
+    const last = rename(select(evictions.typedLike(table).scan({ among }), [...ids, COMMIT]), (name) =>
       name === COMMIT ? EVICTED_AT : name,
     );
     const live = select(table.scan({ among: among ?? { keys: last, names: ids } }), [...ids, COMMIT]);

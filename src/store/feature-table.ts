@@ -167,6 +167,19 @@ export class FeatureTable {
     return new FeatureTable(this.snapshot, this.shape, this.version, columns);
   }
 
+  atEveryVersion(): FeatureTable {
+    return new FeatureTable(this.snapshot, this.shape, undefined).typedLike(this);
+  }
+
+  /** The same rows, comparable with the other's: where versions may differ in a type, its type goes before an unrelated one. */
+  typedLike(other: Pick<Plan, "columns">): FeatureTable {
+    const names = this.info?.columnsAt ? this.conflictsWith(other) : [];
+    if (names.length === 0) return this;
+    return this.withColumns(
+      this.columns.map((it) => (names.includes(it.name) && findColumn(other.columns, it.name)) || it),
+    );
+  }
+
   /** The names of the columns that have an unrelated type in the other. */
   conflictsWith(other: Pick<Plan, "columns">): string[] {
     return conflicts(this.columns, other.columns);

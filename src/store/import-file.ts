@@ -173,7 +173,7 @@ async function attempt(operation: Operation, job: Import): Promise<ImportResult 
   if (settings.onNotice && listedIds.rows < relation.rows) await noticeRepeats(engine, job, prepared, latest);
   const among = { keys: listedIds.plan, names: ids };
 
-  const table = operation.table(definition, stamp.featureVersion);
+  const table = operation.table(definition, stamp.featureVersion).typedLike(listed);
   const live = table.hasRows ? table.rows({ among }) : empty(table.columns);
   const { names, widened } = comparer(job, listed);
   const stored = await operation.materialize(select(widened(live), names));

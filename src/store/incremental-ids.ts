@@ -33,7 +33,7 @@ async function candidatesOf(
   if (changes.includes("rewritten")) return undefined;
   const written = triggers
     .filter((it) => it.changeSince(since) === "appended")
-    .map((it) => select(it.rows({ ...EVERY_ROW, since }), table.shape.keys));
+    .map((it) => select(it.typedLike(table).rows({ ...EVERY_ROW, since }), table.shape.keys));
   const known = earlier.rows > 0 ? earlier.plan : empty(earlier.plan.columns);
   return { ids: union([known, ...written]), isCurrent: changes.every((it) => it === "none") };
 }
@@ -43,7 +43,7 @@ export async function idsMeeting(operation: Operation, test: IdTest, useCache = 
   const { table } = test;
   const { snapshot, shape } = table;
   const cache = useCache && operation.request.asOf === undefined ? snapshot.cache : undefined;
-  const key = fingerprint([test.name, table.info?.identity, shape.name, shape.keys, table.version]);
+  const key = fingerprint([test.name, table.info?.identity, shape.name, shape.keys, table.version, table.columns]);
   const last = await cache?.get("resolve", key);
   const candidates = last && (await candidatesOf(test, operation.hold(last.rows), last.note));
   if (last && candidates?.isCurrent) return last.rows;

@@ -3,11 +3,12 @@
  * code-version bump until it is computed again. If its input goes first, nothing at the current version says so: an outside
  * system keeps it, and the features downstream wait for it. So it is deleted at the current version, and the other stays whole.
  */
-import { FEATURE_VERSION } from "../model/system-columns.js";
+import { findColumn } from "../model/data-type.js";
+import { FEATURE_VERSION, isUserColumn } from "../model/system-columns.js";
 import { and, compare, notNull, text } from "../plan/expr.js";
-import { column, empty, extend, match, type Plan } from "../plan/plan.js";
+import { column, empty, extend, match, type Plan, without } from "../plan/plan.js";
 import type { Among } from "./backend.js";
-import { FeatureTable } from "./feature-table.js";
+import { type FeatureTable, freeColumns } from "./feature-table.js";
 import { idsMeeting } from "./incremental-ids.js";
 import type { Operation } from "./operation.js";
 import { asTombstones } from "./tombstones.js";
@@ -15,7 +16,7 @@ import { asTombstones } from "./tombstones.js";
 /** The last rows of the leftovers of `table`, with their `COMMIT` and `POSITION`. `among` is on the ID columns. */
 export function leftoverRows(table: FeatureTable, among?: Among): Plan {
   const { keys: ids } = table.shape;
-  const all = new FeatureTable(table.snapshot, table.shape, undefined);
+  const all = table.atEveryVersion();
   const condition = and([
     compare("<>", column(all, FEATURE_VERSION), text(table.version ?? null)),
     // A row from before an ID column was added is no sample now.
@@ -26,7 +27,7 @@ export function leftoverRows(table: FeatureTable, among?: Among): Plan {
 
 /** The operation holds them. */
 export async function leftoverIds(operation: Operation, table: FeatureTable): Promise<Plan> {
-  const all = new FeatureTable(table.snapshot, table.shape, undefined);
+  const all = table.atEveryVersion();
   const others = all.storedVersions.filter((version) => version !== table.version).map((version) => all.at(version));
   if (others.length === 0) return empty(table.columns);
   const rows = (among?: Among): Plan => leftoverRows(table, among);
@@ -34,7 +35,13 @@ export async function leftoverIds(operation: Operation, table: FeatureTable): Pr
   return (await idsMeeting(operation, { name, table, triggers: others, rows })).plan;
 }
 
-/** What deletes leftovers, or any other rows, at the table's feature version. */
-export function tombstonesIn(table: FeatureTable, rows: Plan, micros: bigint): Plan {
-  return extend(asTombstones(rows, micros), [[FEATURE_VERSION, text(table.version ?? null)]]);
+/**
+ * What deletes leftovers, or any other rows, at the table's feature version. An undeclared column that the version has yet to
+ * write is left out, unless it is among `keys`: an old value would fix its type.
+ */
+export function tombstonesIn(table: FeatureTable, rows: Plan, micros: bigint, keys: readonly string[] = []): Plan {
+  const untyped = freeColumns(table.info, table.version).filter(
+    (name) => isUserColumn(name) && !keys.includes(name) && !findColumn(table.shape.columns, name),
+  );
+  return extend(asTombstones(without(rows, untyped), micros), [[FEATURE_VERSION, text(table.version ?? null)]]);
 }

@@ -14,6 +14,7 @@ import { isNull } from "../plan/expr.js";
 import { grainOf, originalName, tieOf } from "../plan/grain.js";
 import { lastPerKey } from "../plan/last-per-key.js";
 import { column, distinct, empty, filter, hasColumn, match, type Plan, rename, select, union } from "../plan/plan.js";
+import { converted } from "./conversion.js";
 import { EVERY_ROW, FeatureTable } from "./feature-table.js";
 import { leftoverRows } from "./leftovers.js";
 import type { Operation } from "./operation.js";
@@ -58,7 +59,10 @@ export class Retention {
       const tie = tieOf(grain, it);
       const names = tie.map((name) => originalName(it.dep, name));
       if (!tie.every((name) => hasColumn(table, name)) || !names.every((name) => hasColumn(all, name))) continue;
-      const needed = rename(distinct(table.rows(), tie), (name) => originalName(it.dep, name));
+      const needed = converted(
+        rename(distinct(table.rows(), tie), (name) => originalName(it.dep, name)),
+        all.columns,
+      );
       const offered = names.every((name) => hasColumn(current, name)) ? current.rows() : empty(needed.columns);
       const keys = (await this.operation.materialize(match("anti", needed, offered, names))).plan;
       const history = all.scan({ ...EVERY_ROW, among: { keys, names } });
@@ -83,10 +87,12 @@ export class Retention {
 
   async #ofFeature(definition: FeatureDefinition, all: FeatureTable, version: string): Promise<Plan> {
     const { spec } = definition;
-    const current = all.at(version);
+    const current = all.at(version).typedLike(all);
     const found = await this.#witnesses(spec.key, current, all);
     if (this.materialized.some(({ key }) => key === spec.key)) {
-      const notes = new FeatureTable(all.snapshot, sideShapes(this.graph, spec).retired, undefined).rows();
+      const notes = new FeatureTable(all.snapshot, sideShapes(this.graph, spec).retired, undefined)
+        .typedLike(all)
+        .rows();
       found.push(all.scan({ includeDeleted: true, among: { keys: notes, names: spec.idColumns } }));
       if (all.storedVersions.some((it) => it !== version)) found.push(leftoverRows(current));
     }

@@ -10,6 +10,7 @@ import { compare, text } from "../plan/expr.js";
 import { column, filter, isEmpty, match, type Plan, select } from "../plan/plan.js";
 import type { Erasure } from "./backend.js";
 import type { StoreContext } from "./context.js";
+import { converted } from "./conversion.js";
 import { FeatureTable, type Partition } from "./feature-table.js";
 import { Operation } from "./operation.js";
 import { Retention } from "./retention.js";
@@ -61,7 +62,7 @@ function expiredRows(table: FeatureTable, until: number, whole: boolean): Plan {
 
 function withoutSpared({ shape, version }: Partition, expired: Plan, spared: Plan): Plan {
   const own = filter(spared, compare("=", column(spared, FEATURE_VERSION), text(version)));
-  return match("anti", expired, own, [...shape.keys, COMMIT], true);
+  return match("anti", expired, converted(own, expired.columns), [...shape.keys, COMMIT], true);
 }
 
 async function attempt(operation: Operation, rule: Rule, until: number): Promise<VacuumResult | undefined> {

@@ -22,6 +22,7 @@ import { type Fault, idFaults, type Stamp, versionFaults, withStamp, withVersion
 import { empty, hasColumn, type Plan, union } from "../plan/plan.js";
 import { evolve, fitRows, retyped } from "../plan/schema-change.js";
 import type { Append, Change, Snapshot } from "./backend.js";
+import { type ChangePart, combine } from "./change-parts.js";
 import { commitRows } from "./commit-rows.js";
 import type { StoreContext } from "./context.js";
 import { refuseFaults } from "./faults.js";
@@ -207,8 +208,7 @@ export async function commitBatches(
   settings: WriteMultiOptions,
 ): Promise<WriteResult | undefined> {
   const micros = nowMicros();
-  const appends: Append[] = [];
-  const premises: ((now: Snapshot) => Promise<boolean>)[] = [];
+  const parts: ChangePart[] = [];
   for (const batch of batches) {
     const { spec } = batch.definition;
     const stamp = stampOf(operation, graph, spec, settings, micros);
@@ -216,14 +216,10 @@ export async function commitBatches(
     const replacing =
       batch.parents && (await replacingChildren(operation, graph, { ...batch, rows }, batch.parents, stamp));
     const others = stamp.preserveVersions ? await keysOfOtherVersions(operation, batch, stamp) : undefined;
-    appends.push(
-      ...(replacing?.appends ?? [{ table: spec.tableName, keys: spec.idColumns, keysByVersion: others, rows }]),
-    );
-    premises.push(...[batch.stillHolds, replacing?.stillHolds].filter((it) => it !== undefined));
+    const appends = [{ table: spec.tableName, keys: spec.idColumns, keysByVersion: others, rows }];
+    parts.push(replacing ?? { appends }, { appends: [], stillHolds: batch.stillHolds });
   }
-  const stillHolds = async (now: Snapshot): Promise<boolean> =>
-    (await Promise.all(premises.map((it) => it(now)))).every(Boolean);
-  const committed = await commitRows(operation, { appends, idempotencyKey: settings.idempotencyKey, stillHolds });
+  const committed = await commitRows(operation, { ...combine(parts), idempotencyKey: settings.idempotencyKey });
   const rows = batches.reduce((total, { count }) => total + count, 0);
   return committed && { commit: committed.commit, rows: committed.repeated ? 0 : rows };
 }

@@ -193,8 +193,9 @@ describe("an ID column whose type changes with the feature version", () => {
     await fresh.use(async () => {
       expect(await run(store, ["9", "x", "y"])).toMatchObject({ computed: 2, failed: 1 });
       expect(await run(store, ["9", "x", "y"])).toMatchObject({ computed: 0, skipped: 1 });
-      expect(await valuesIn(store.read("doc", HISTORY), "id")).toEqual(["10", "11", "9", "x", "y"]);
-      expect(await valuesIn(store.read("doc", { ...HISTORY, filters: "id < '2'" }), "id")).toEqual(["10", "11"]);
+      const all = { ...HISTORY, includeSoftDeleted: true };
+      expect(await valuesIn(store.read("doc", all), "id")).toEqual(["10", "11", "9", "x", "y"]);
+      expect(await valuesIn(store.read("doc", { ...all, filters: "id < '2'" }), "id")).toEqual(["10", "11"]);
       expect(await explain(store, "chunk", { id: "9" })).toMatchObject({ state: "up_to_date" });
     });
     const copy = await testStore();

@@ -30,7 +30,7 @@ export async function renewedEvictions(
   stamp: Stamp,
 ): Promise<ChangePart> {
   if (isEmpty(rows)) return { appends: [] };
-  const table = job.sideTable(operation, "evicted", "everyVersion");
+  const table = job.sideTable(operation, "evicted", "everyVersion").typedLike(rows);
   const among = { keys: rows, names: job.spec.idColumns };
   const evicted = await operation.materialize(table.rows({ among, since: resolvedAt }));
   const { appends } = await evictionsOf(job, operation, evicted.plan, stamp);

@@ -15,7 +15,7 @@ import { and, notNull } from "../../plan/expr.js";
 import type { DepGrain } from "../../plan/grain.js";
 import { column, distinct, empty, hasColumn, match, type Plan, rename, select, union } from "../../plan/plan.js";
 import type { Among, Snapshot } from "../../store/backend.js";
-import { EVERY_ROW, FeatureTable, type Selection } from "../../store/feature-table.js";
+import { EVERY_ROW, type FeatureTable, type Selection } from "../../store/feature-table.js";
 import { Operation } from "../../store/operation.js";
 import { type Input, ResolveInputs } from "../../store/resolve-inputs.js";
 import { forRun, type Question, questionOf } from "../../store/resolve-options.js";
@@ -49,13 +49,15 @@ async function everywhere(
   job: Job,
   operation: Operation,
   feature: string,
+  read: FeatureTable,
   among: Among,
 ): Promise<{ ever: Plan; live: Plan } | undefined> {
   const definition = job.graph.get(feature);
   const { idColumns: ids } = definition.spec;
   const names = [...ids, ...among.names];
   const [ever, live]: [Plan[], Plan[]] = [[], []];
-  const look = async (table: FeatureTable): Promise<void> => {
+  const look = async (stored: FeatureTable): Promise<void> => {
+    const table = stored.typedLike(read);
     if (!table.hasRows || !names.every((name) => hasColumn(table, name))) return;
     // A row from before an ID column was added is no sample that could come back.
     const condition = and(ids.map((name) => notNull(column(table, name))));
@@ -79,17 +81,18 @@ async function upstreamEvidence(
   operation: Operation,
   { recipe }: Question,
   grain: DepGrain,
-  { table, nameOf }: Input,
+  { table: located, nameOf }: Input,
   keys: Plan,
 ): Promise<UpstreamEvidence> {
   const { dep } = grain;
   const on = grain.keys.filter((name) => job.keys.includes(name));
   const among = { keys: rename(select(keys, on), nameOf), names: on.map(nameOf) };
-  const own = operation.table(job.graph.get(dep.feature), undefined);
+  const table = located.typedLike(among.keys);
+  const own = operation.table(job.graph.get(dep.feature), undefined).typedLike(table);
   const stillHolds = (now: Snapshot): Promise<boolean> =>
     untouched(own, now, [among.names.every((name) => hasColumn(own, name)) ? { among } : {}]);
   const none = empty(keys.columns);
-  const samples = await everywhere(job, operation, dep.feature, among);
+  const samples = await everywhere(job, operation, dep.feature, table, among);
   if (!samples) return { optional: dep.optional, offered: none, doubtful: keys, gone: none, stillHolds };
 
   const local = async (plan: Plan): Promise<Plan> => (await operation.materialize(plan, table.snapshot)).plan;
@@ -104,7 +107,7 @@ async function upstreamEvidence(
     ? await local(distinct(depRows(recipe, grain, { rows: table.rows({ among }), hasRows: true }).rows, on))
     : none;
   const ids = table.shape.keys;
-  const all = new FeatureTable(table.snapshot, table.shape, undefined);
+  const all = table.atEveryVersion();
   const latest = { includeDeleted: true, among: { keys: samples.ever, names: ids } };
   const deleted = all.rows({ ...latest, condition: notNull(column(all, DELETED_AT)) });
   const accounted = await local(union([table.rows(latest), deleted].map((rows) => select(rows, ids))));

@@ -45,6 +45,8 @@ export class Job {
   readonly hash: HashSettings;
   /** Those whose versions every operation needs. */
   readonly tables: readonly string[];
+  /** Set by the resolve. Until a feature version's first write, only its inputs say which types undeclared keys have. */
+  inputKeys: Pick<Plan, "columns"> = { columns: [] };
   readonly #stop = new AbortController();
   readonly #held: Relation[] = [];
 
@@ -84,15 +86,18 @@ export class Job {
   }
 
   table(operation: Operation): FeatureTable {
-    return operation.table(this.definition, this.version);
+    return operation.table(this.definition, this.version).typedLike(this.inputKeys);
   }
 
   everyVersion(operation: Operation): FeatureTable {
-    return operation.table(this.definition, undefined);
+    return this.table(operation).atEveryVersion();
   }
 
-  sideTable({ snapshot }: Operation, name: keyof SideShapes, span?: "everyVersion"): FeatureTable {
-    return new FeatureTable(snapshot, sideShapes(this.graph, this.spec)[name], span ? undefined : this.version);
+  sideTable(operation: Operation, name: keyof SideShapes, span?: "everyVersion"): FeatureTable {
+    const shape = sideShapes(this.graph, this.spec)[name];
+    return new FeatureTable(operation.snapshot, shape, span ? undefined : this.version).typedLike(
+      this.table(operation),
+    );
   }
 
   stamp(operation: Operation): Stamp {

@@ -170,7 +170,7 @@ export function flagRegrouped(job: Job, { due }: Memberships, previous: Previous
     const origin = [...job.keys, FEATURE_VERSION];
     const among = { keys: due, names: job.keys };
     const latest = all.storedVersions.map((version) =>
-      select(all.at(version).rows({ among }), [...origin, MEMBERSHIP]),
+      select(all.at(version).typedLike(due).rows({ among }), [...origin, MEMBERSHIP]),
     );
     if (latest.length === 0) return previous;
     const records = await operation.materialize(union(latest));

@@ -9,7 +9,7 @@ import { empty, type Plan } from "../../plan/plan.js";
 import type { Append } from "../../store/backend.js";
 import { FeatureTable } from "../../store/feature-table.js";
 import { sideShapes } from "../../store/side-tables.js";
-import { prepare, stampOf } from "../../store/write.js";
+import { prepare } from "../../store/write.js";
 import type { Job } from "./job.js";
 
 /** Types are inferred from values, so a key that may fit the table's column is taken to. */
@@ -23,9 +23,9 @@ function rehearseCommit(job: Job, inputs: Plan): Promise<void> {
   const { graph, definition, spec } = job;
   return job.read(async (operation) => {
     const { snapshot } = operation;
-    const stamp = stampOf(operation, graph, spec, {});
+    const stamp = job.stamp(operation);
     const declared = definition.declaredColumns.map(({ name, type }) => ({ name, type }));
-    const table = job.table(operation);
+    const table = operation.table(definition, job.version);
     const keys = [...new Set([...spec.idColumns, ...job.keys])]
       .filter((name) => !findColumn(declared, name))
       .map((name) => keyColumn(name, inputs, table));
@@ -37,7 +37,7 @@ function rehearseCommit(job: Job, inputs: Plan): Promise<void> {
       .filter(({ info }) => info)
       .map((side): Append => {
         const records = empty(side.shape.keys.map((name) => keyColumn(name, inputs, side)));
-        const stamped = withStamp(withVersions(records, spec, job.store.context.backend.hash, false), stamp);
+        const stamped = withStamp(withVersions(records, spec, job.hash, false), stamp);
         return { table: side.shape.name, keys: side.shape.keys, rows: stamped };
       });
     await snapshot.validate?.([{ table: spec.tableName, keys: spec.idColumns, rows }, ...sides]);

@@ -1,5 +1,5 @@
 /** Finds what was last computed for some inputs, at the current feature version or else at the last one that had them. */
-import { findColumn, NULL, namesOf } from "../../model/data-type.js";
+import { NULL, namesOf } from "../../model/data-type.js";
 import {
   COMMIT,
   DELETED_AT,
@@ -12,7 +12,7 @@ import {
 import { and, choose, compare, isNull, isTrue, literal, notNull, or, text } from "../../plan/expr.js";
 import { parseFilters } from "../../plan/filter.js";
 import { lastPerKey } from "../../plan/last-per-key.js";
-import { column, extend, filter, hasColumn, match, type Plan, requireColumn, select, union } from "../../plan/plan.js";
+import { column, extend, filter, hasColumn, match, type Plan, select, union } from "../../plan/plan.js";
 import type { FeatureTable } from "../../store/feature-table.js";
 import { type SharedFields, sharedFields } from "./field-versions.js";
 import type { Job } from "./job.js";
@@ -75,15 +75,12 @@ function reusableFields({ spec }: Job, everyVersion: FeatureTable, shared: Share
 export function previousRows(job: Job, survey: Survey): Promise<Previous | undefined> {
   return job.read(async (operation) => {
     const table = job.table(operation);
-    const stored = operation.table(job.definition, undefined);
-    const hasEarlier = stored.storedVersions.some((version) => version !== job.version);
+    const everyVersion = job.everyVersion(operation);
+    const hasEarlier = everyVersion.storedVersions.some((version) => version !== job.version);
     if ((survey.stale === 0 && !hasEarlier) || !job.keys.every((name) => hasColumn(table, name))) return undefined;
 
     const inputs = await operation.materialize(survey.keys);
     const among = { keys: inputs.plan, names: job.keys };
-    // Until the first write, only the inputs say which types undeclared keys have now.
-    const keyTypes = table.conflictsWith(inputs.plan).map((name) => requireColumn(inputs.plan.columns, name));
-    const everyVersion = stored.withColumns(stored.columns.map((it) => findColumn(keyTypes, it.name) ?? it));
     const found = [table.rows({ among })];
     if (hasEarlier) {
       // A row that was deleted at this version has no stand-in at an earlier one.

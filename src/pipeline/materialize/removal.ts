@@ -3,7 +3,18 @@ import { countOf } from "../../engine/executor.js";
 import { MetaxyError } from "../../model/errors.js";
 import { COMMIT } from "../../model/system-columns.js";
 import { and, compare, type Expr, integer, isNull, notNull, or } from "../../plan/expr.js";
-import { column, distinct, empty, filter, hasColumn, isEmpty, match, type Plan, union } from "../../plan/plan.js";
+import {
+  column,
+  distinct,
+  empty,
+  filter,
+  hasColumn,
+  isEmpty,
+  match,
+  orNulls,
+  type Plan,
+  union,
+} from "../../plan/plan.js";
 import type { Among } from "../../store/backend.js";
 import { appendTo } from "../../store/change-parts.js";
 import type { FeatureTable } from "../../store/feature-table.js";
@@ -51,7 +62,7 @@ function deletion(job: Job, candidates: Plan, due: Removal["due"]): Removal {
     due,
     async appends(operation, rows, { micros }) {
       const table = job.table(operation);
-      return appendTo(table, tombstonesIn(table, rows, micros));
+      return appendTo(table, tombstonesIn(table, rows, micros, job.keys));
     },
   };
 }
@@ -103,7 +114,7 @@ export async function removeOrphans(
 ): Promise<{ orphaned: number; removed: number }> {
   const { keys } = job;
   const { outstanding, unstored } = resolved;
-  const orphans = distinct(inShard(job, outstanding.orphaned), keys);
+  const orphans = distinct(orNulls(inShard(job, outstanding.orphaned), keys), keys);
   const complete = filter(orphans, and(keys.map((name) => notNull(column(orphans, name)))));
   const current = await carryOut(
     job,

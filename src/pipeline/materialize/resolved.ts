@@ -41,6 +41,7 @@ export async function resolveJob(job: Job): Promise<Resolved> {
     const { increment, expected, diff } = await resolveIn(operation, question);
     try {
       const all = await plansOf(increment);
+      job.inputKeys = { columns: all.new.columns.filter(({ name }) => job.keys.includes(name)) };
       const passing = (rows: Plan): Plan => listing?.passing(rows) ?? rows;
       return {
         question,

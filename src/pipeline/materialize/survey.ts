@@ -6,7 +6,7 @@ import { MetaxyError } from "../../model/errors.js";
 import { HELPER_PREFIX, PROVENANCE } from "../../model/system-columns.js";
 import { describeKey } from "../../model/text.js";
 import { anyTrue, call, compare, countRows, countWhere, FALSE, integer, least, TRUE } from "../../plan/expr.js";
-import { MEMBERSHIP, withOtherMembers } from "../../plan/membership.js";
+import { MEMBERSHIP, withSameMembers } from "../../plan/membership.js";
 import {
   aggregate,
   column,
@@ -80,9 +80,7 @@ export async function survey(job: Job, { outstanding, memberships }: Resolved): 
   const { plan: recorded } = await job.read(async (operation) =>
     job.keep(await unmendedFailures(operation, job.graph, job.definition, memberships ? [MEMBERSHIP] : [])),
   );
-  const failures = memberships
-    ? match("anti", recorded, withOtherMembers(recorded, memberships.due, keys), keys)
-    : recorded;
+  const failures = memberships ? withSameMembers(recorded, memberships.due, keys) : recorded;
   const wanted = settings.retryFailed || isEmpty(failures) ? inputs : match("anti", inputs, failures, tried);
   const skipped = wanted === inputs ? 0 : all - (await countOf(engine, wanted));
   const chosen = Math.min(all - skipped, settings.limit ?? all);

@@ -154,10 +154,14 @@ export function transfersOf(scope: CopyScope, definition: FeatureDefinition, fil
   const { compared, expands } = grainOf(graph, spec);
   // In the order in which the rows are sorted, so that a range skips the most.
   const inputs = [...new Set([...spec.idColumns.filter((name) => compared.includes(name)), ...compared])];
-  const replaces = expands || spec.idColumns.some((name) => !inputs.includes(name));
-  const sides = Object.values(shapes).map(
-    (shape) => new SourceTable(scope, { ...shape, current }, (it) => sideCondition(it, filters) ?? FALSE),
-  );
+  const hasOwnIds = spec.idColumns.some((name) => !inputs.includes(name));
+  // Without expansion lineage, only `materialize` replaces an input's rows. Those that users write themselves add up.
+  const isMaterialized = (version: string): boolean =>
+    [source, scope.destination].some((it) => new FeatureTable(it, FIELD_VERSIONS, version).hasRows);
+  // Evictions are about the source's own outside system, and only its commit order gives them their meaning.
+  const sides = Object.values(shapes)
+    .filter((shape) => shape !== shapes.evicted)
+    .map((shape) => new SourceTable(scope, { ...shape, current }, (it) => sideCondition(it, filters) ?? FALSE));
   const records = sides.filter(
     ({ all }) => all.shape.name !== shapes.retired.name && sameNames(all.shape.keys, inputs),
   );
@@ -167,6 +171,7 @@ export function transfersOf(scope: CopyScope, definition: FeatureDefinition, fil
   const together = inBatches(versions, isMixed).map((wanted): Transfer => {
     const copies = [own, ...records].map((it) => it.copyOf(it.all.shape.keys, wanted));
     const [table, ...others] = withInputTypes(copies, inputs);
+    const replaces = expands || (hasOwnIds && wanted.some(isMaterialized));
     const done = replaces ? others.find(({ defined }) => defined.name === shapes.done.name) : undefined;
     return {
       table: present(table),

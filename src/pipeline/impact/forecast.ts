@@ -175,7 +175,10 @@ export class Forecast {
 
   #inputs({ grain, recipe }: Question): { readonly expected: Plan; readonly estimated: boolean } {
     const inputs = grain.deps.map((it) => ({ it, outlook: present(this.#outlooks.get(it.dep.feature)) }));
-    const deps = inputs.map(({ it, outlook }) => depRows(recipe, it, { rows: outlook.rows, hasRows: true }));
+    // Children that are yet to be made lack some of their IDs.
+    const deps = inputs.map(({ it, outlook }) =>
+      depRows(recipe, { ...it, requiredIds: [] }, { rows: outlook.rows, hasRows: true }),
+    );
     const estimated = inputs.some(
       ({ it, outlook: { certain, estimated } }) =>
         estimated || (certain !== undefined && columnsReadBy(it).some((name) => !certain.includes(name))),

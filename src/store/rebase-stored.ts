@@ -7,20 +7,23 @@ import { loadRows } from "../frame/load-rows.js";
 import { check, options } from "../model/arguments.js";
 import { MetaxyError } from "../model/errors.js";
 import type { FeatureRef } from "../model/keys.js";
-import { COMMIT, HELPER_PREFIX, POSITION } from "../model/system-columns.js";
+import { COMMIT, HELPER_PREFIX, POSITION, PROVENANCE } from "../model/system-columns.js";
 import { show, suggest } from "../model/text.js";
 import { type Expr, FALSE, TRUE } from "../plan/expr.js";
+import { withStamp } from "../plan/given-rows.js";
 import { lastPerKey } from "../plan/last-per-key.js";
-import { column, empty, extend, filter, match, type Plan, select, union } from "../plan/plan.js";
-import type { Snapshot } from "./backend.js";
+import { column, empty, extend, filter, match, orNulls, type Plan, select, union } from "../plan/plan.js";
+import type { Append, Snapshot } from "./backend.js";
+import { appendTo } from "./change-parts.js";
 import type { StoreContext } from "./context.js";
+import { evictedRows } from "./evictions.js";
 import { FeatureTable } from "./feature-table.js";
 import { Operation } from "./operation.js";
 import { actionOn, provenanceAt, type RebaseOptions, rebaseShape, relabelled, targetOf } from "./rebase.js";
 import type { Question } from "./resolve-options.js";
-import { doneShape } from "./side-tables.js";
+import { doneShape, sideShapes } from "./side-tables.js";
 import { untouched } from "./untouched.js";
-import { commitBatches, writeRules } from "./write.js";
+import { commitBatches, stampOf, writeRules } from "./write.js";
 
 /** What `rebaseStored` takes. */
 export interface RebaseStoredOptions extends RebaseOptions {
@@ -35,7 +38,7 @@ export interface RebaseResult {
   readonly commit: number | undefined;
   readonly toFeatureVersion: string;
   readonly rebased: number;
-  /** Left out, as their samples have been written or deleted at the target version since. */
+  /** Left out, as their samples have been written or deleted at the target version since, or handed to `onOrphaned`. */
   readonly superseded: number;
   /** Left out, as nothing upstream accounts for them at the target version. */
   readonly orphaned: number;
@@ -67,6 +70,22 @@ function supersededIn(from: readonly FeatureTable[], to: readonly FeatureTable[]
   return select(filter(last, column(last, IS_TARGET)), unit);
 }
 
+/** The records of the rebased groups' members, without which a run would take any members for theirs. */
+async function carriedMemberships(
+  operation: Operation,
+  records: FeatureTable,
+  rebased: Plan,
+  provenance: Plan,
+  target: Question,
+): Promise<Append[]> {
+  if (!records.hasRows) return [];
+  const { graph, definition, grain } = target;
+  const { plan } = await operation.materialize(records.rows(), records.snapshot);
+  const valid = match("semi", plan, rebased, [...grain.compared, PROVENANCE]);
+  const { positioned } = await operation.compute(relabelled(valid, provenance, target));
+  return appendTo(records, withStamp(positioned, stampOf(operation, graph, definition.spec, {})));
+}
+
 async function attempt(
   operation: Operation,
   target: Question,
@@ -85,8 +104,18 @@ async function attempt(
   }
   const to = withMarkers(operation.table(definition, toFeatureVersion), target);
   const unit = grain.expands ? grain.compared : definition.spec.idColumns;
-  const superseded = to.length > 0 ? await operation.materialize(supersededIn(from, to, unit)) : undefined;
-  const pending = (rows: Plan): Plan => (superseded ? match("anti", rows, superseded.plan, unit) : rows);
+  const sides = sideShapes(graph, definition.spec);
+  // A new row would pass for one that the outside system has.
+  const evictions = new FeatureTable(operation.snapshot, sides.evicted, undefined);
+  const evicted =
+    table.snapshot === operation.snapshot ? await evictedRows(operation, table, evictions, false) : undefined;
+  const superseded = await operation.materialize(
+    union([
+      ...(to.length > 0 ? [supersededIn(from, to, unit)] : []),
+      select(orNulls(evicted ?? empty([]), unit), unit),
+    ]),
+  );
+  const pending = (rows: Plan): Plan => (superseded.rows > 0 ? match("anti", rows, superseded.plan, unit) : rows);
 
   const live = await operation.materialize(table.hasRows ? table.rows() : empty(table.columns), table.snapshot);
   const wanted = await operation.compute(pending(live.plan));
@@ -118,7 +147,9 @@ async function attempt(
     (await untouched(operation.table(definition, toFeatureVersion), now, [{ among }])) &&
     (table.snapshot !== operation.snapshot || untouched(table, now, [{ among }]));
   const batch = { definition, rows: rows.positioned, count: rows.rows, parents, stillHolds };
-  const written = await commitBatches(operation, graph, [batch], {});
+  const records = new FeatureTable(table.snapshot, sides.members, fromFeatureVersion);
+  const memberships = await carriedMemberships(operation, records, wanted.plan, provenance.plan, target);
+  const written = await commitBatches(operation, graph, [batch], {}, memberships);
   return written && { commit: written.commit, ...counts };
 }
 

@@ -8,6 +8,7 @@ import { depRows } from "../plan/dep-rows.js";
 import { type Expected, expectedRows } from "../plan/expected.js";
 import { and, compare, type Expr, FALSE, isNull, or } from "../plan/expr.js";
 import { originalName, tracksMembers } from "../plan/grain.js";
+import { comparableRecords, markAmbiguous } from "../plan/membership.js";
 import { column, empty, hasColumn, orNulls, type Plan, rename, select, without } from "../plan/plan.js";
 import type { Among } from "./backend.js";
 import { evictedRows } from "./evictions.js";
@@ -74,7 +75,7 @@ export class ResolveInputs {
   }
 
   /** While a table has no rows, its columns may be unknown, so its filters wait. */
-  #rowsOf({ table, feature, nameOf }: Input, scope: Scope | undefined): Plan {
+  #rowsOf({ table, feature, nameOf }: Input, scope: Scope | undefined, history = false): Plan {
     if (!table.hasRows) return empty(table.columns);
     const filters = feature === undefined ? undefined : this.question.filters.get(feature);
     const among = scope && { keys: rename(select(scope.keys, scope.names), nameOf), names: scope.names.map(nameOf) };
@@ -82,7 +83,7 @@ export class ResolveInputs {
       const key = column(table, nameOf(name));
       return [compare(">=", key, low), compare("<=", key, high)];
     });
-    return table.rows({ condition: and([table.bind(filters ?? []), ...bounds]), among });
+    return table.rows({ condition: and([table.bind(filters ?? []), ...bounds]), among, history });
   }
 
   async expected(scope?: Scope): Promise<Expected> {
@@ -121,6 +122,12 @@ export class ResolveInputs {
     return (await operation.materialize(select(rows, grain.compared))).plan;
   }
 
+  #recordedMemberships(input: Input, scope: Scope | undefined): Plan {
+    const { grain } = this.question;
+    const records = (history: boolean): Plan => comparableRecords(this.#rowsOf(input, scope, history), grain);
+    return markAmbiguous(records(false), records(true), grain.compared);
+  }
+
   stored(scope?: Scope, evicted?: Plan): Stored {
     const { definition, grain, predicates, skipComparison, isForRun } = this.question;
     const { table } = this.target;
@@ -137,7 +144,7 @@ export class ResolveInputs {
       unique: ownIds.length === 0,
       done: this.#done && !skipComparison ? this.#rowsOf(this.#done, scope) : undefined,
       evicted,
-      memberships: this.#memberships && this.#rowsOf(this.#memberships, scope),
+      memberships: this.#memberships && this.#recordedMemberships(this.#memberships, scope),
     };
   }
 }

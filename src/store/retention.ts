@@ -109,8 +109,8 @@ export class Retention {
   async spared(definition: FeatureDefinition, all: FeatureTable, version: string): Promise<Plan> {
     const { name } = all.shape;
     if (name === definition.spec.tableName) return this.#ofFeature(definition, all, version);
-    // These two are about an outside system, which knows no feature versions.
-    const { retired, evicted } = sideShapes(this.graph, definition.spec);
-    return name === retired.name || name === evicted.name ? all.scan() : empty(all.scan().columns);
+    // These hold across feature versions.
+    const { retired, evicted, members } = sideShapes(this.graph, definition.spec);
+    return [retired, evicted, members].some((it) => it.name === name) ? all.scan() : empty(all.scan().columns);
   }
 }

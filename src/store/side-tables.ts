@@ -1,6 +1,6 @@
 /** The internal tables that belong to a feature. They are kept by feature version, and commit together with its rows. */
 
-import { type Column, INTEGER, TEXT } from "../model/data-type.js";
+import { BOOLEAN, type Column, INTEGER, TEXT } from "../model/data-type.js";
 import { hasCode } from "../model/errors.js";
 import type { FeatureGraph } from "../model/graph.js";
 import { SYSTEM_TABLE_PREFIX } from "../model/keys.js";
@@ -9,13 +9,16 @@ import { systemColumns } from "../model/system-columns.js";
 import type { Parsed } from "../plan/bind.js";
 import type { Expr } from "../plan/expr.js";
 import { grainOf, runGrain, tracksMembers } from "../plan/grain.js";
-import { MEMBERSHIP } from "../plan/membership.js";
+import { MEMBER_IDS, MEMBERSHIP } from "../plan/membership.js";
 import { type FeatureTable, shapeOf, type TableShape } from "./feature-table.js";
 
 export const ERROR = "metaxy_error";
 export const ERROR_NAME = "metaxy_error_name";
 export const ERROR_STACK = "metaxy_error_stack";
 export const ATTEMPTS = "metaxy_attempts";
+
+/** Of an eviction: whether `onOrphaned` had yet to return. */
+export const IS_PENDING = "metaxy_is_pending";
 
 export const FAILURE_COLUMNS: readonly Column[] = [
   { name: ERROR, type: TEXT },
@@ -39,7 +42,7 @@ export interface SideShapes {
   readonly failed: TableShape;
   /** The retired children that `onOrphaned` has yet to see, by their IDs. It has the compared columns too. */
   readonly retired: TableShape;
-  /** The IDs that were handed to `onOrphaned`, with the same columns. */
+  /** The IDs that were handed to `onOrphaned`, also with the compared columns. */
   readonly evicted: TableShape;
   /** The membership that each group was computed from, by the compared columns, with the provenance that it gave. */
   readonly members: TableShape;
@@ -60,8 +63,8 @@ export function sideShapes(graph: FeatureGraph, spec: FeatureSpec): SideShapes {
     done,
     failed: named("failed", done, [...FAILURE_COLUMNS, ...membership]),
     retired: named("retired", children),
-    evicted: named("evicted", children),
-    members: named("members", done, membership),
+    evicted: named("evicted", children, [{ name: IS_PENDING, type: BOOLEAN }]),
+    members: named("members", done, membership.length > 0 ? [...membership, { name: MEMBER_IDS, type: TEXT }] : []),
   };
 }
 
@@ -80,7 +83,7 @@ export function sideTableNames(table: string): string[] {
   return SIDE_TABLES.map((side) => sideTableName(side, table));
 }
 
-/** Of a root, as a JSON list: the listed columns that `compute` has replaced. Null if an earlier release wrote the record. */
+/** Of a root, as a JSON list: the columns that `compute` has replaced or added. Null if an earlier release wrote the record. */
 export const COMPUTED_COLUMNS = "computed_columns";
 
 /** The one table that all features share: the field versions of each feature version that `materialize` has written. */

@@ -206,6 +206,7 @@ export async function commitBatches(
   graph: FeatureGraph,
   batches: readonly Batch[],
   settings: WriteMultiOptions,
+  records: readonly Append[] = [],
 ): Promise<WriteResult | undefined> {
   const micros = nowMicros();
   const parts: ChangePart[] = [];
@@ -219,7 +220,10 @@ export async function commitBatches(
     const appends = [{ table: spec.tableName, keys: spec.idColumns, keysByVersion: others, rows }];
     parts.push(replacing ?? { appends }, { appends: [], stillHolds: batch.stillHolds });
   }
-  const committed = await commitRows(operation, { ...combine(parts), idempotencyKey: settings.idempotencyKey });
+  const committed = await commitRows(operation, {
+    ...combine([...parts, { appends: records }]),
+    idempotencyKey: settings.idempotencyKey,
+  });
   const rows = batches.reduce((total, { count }) => total + count, 0);
   return committed && { commit: committed.commit, rows: committed.repeated ? 0 : rows };
 }

@@ -63,7 +63,8 @@ async function moreComputedColumns(
   rows: Plan,
 ): Promise<string[] | undefined> {
   if (!listing || job.storesAsListed || isEmpty(rows)) return undefined;
-  const known = (await computedColumns(job, operation)) ?? [];
+  const known = await computedColumns(job, operation);
+  if (!known) return undefined;
   const found = await replacedColumns(job, union([outstanding.new, outstanding.stale]), rows, known);
   return found.length > 0 ? [...known, ...found] : undefined;
 }

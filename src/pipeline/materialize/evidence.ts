@@ -11,16 +11,28 @@ import { present } from "../../model/errors.js";
 import { renamed } from "../../model/feature-dep.js";
 import { DELETED_AT } from "../../model/system-columns.js";
 import { depRows } from "../../plan/dep-rows.js";
-import { and, notNull } from "../../plan/expr.js";
+import { not, notNull } from "../../plan/expr.js";
 import type { DepGrain } from "../../plan/grain.js";
-import { column, distinct, empty, hasColumn, match, type Plan, rename, select, union } from "../../plan/plan.js";
+import {
+  column,
+  distinct,
+  empty,
+  filter,
+  hasColumn,
+  match,
+  type Plan,
+  rename,
+  select,
+  union,
+} from "../../plan/plan.js";
 import type { Among, Snapshot } from "../../store/backend.js";
 import { EVERY_ROW, type FeatureTable, type Selection } from "../../store/feature-table.js";
 import { Operation } from "../../store/operation.js";
 import { type Input, ResolveInputs } from "../../store/resolve-inputs.js";
-import { forRun, type Question, questionOf } from "../../store/resolve-options.js";
+import { type Question, questionOf } from "../../store/resolve-options.js";
 import { untouched } from "../../store/untouched.js";
 import { expectedAmong } from "../expected-among.js";
+import { lacksOneOf } from "./incomplete.js";
 import type { Job } from "./job.js";
 
 /** What the upstreams say of some keys. The plans last as long as the operation. */
@@ -41,6 +53,8 @@ interface UpstreamEvidence {
   readonly offered: Plan;
   readonly doubtful: Plan;
   readonly gone: Plan;
+  /** The keys with a null that it may have too, because it has yet to be computed with a new ID column. */
+  readonly incomplete: Plan;
   stillHolds(now: Snapshot): Promise<boolean>;
 }
 
@@ -59,14 +73,11 @@ async function everywhere(
   const look = async (stored: FeatureTable): Promise<void> => {
     const table = stored.typedLike(read);
     if (!table.hasRows || !names.every((name) => hasColumn(table, name))) return;
-    // A row from before an ID column was added is no sample that could come back.
-    const condition = and(ids.map((name) => notNull(column(table, name))));
-    const found = async (selection: Selection): Promise<Plan> => {
-      const rows = distinct(table.rows({ ...selection, condition, among }), names);
-      return (await operation.materialize(rows, table.snapshot)).plan;
-    };
+    const found = async (selection: Selection): Promise<Plan> =>
+      (await operation.materialize(distinct(table.rows({ ...selection, among }), names), table.snapshot)).plan;
     ever.push(await found(EVERY_ROW));
-    live.push(await found({}));
+    // A row from before an ID column was added is no sample that could come back.
+    live.push(await found({ condition: not(lacksOneOf(table, ids)) }));
   };
   await look(operation.table(definition, undefined));
   for (const fallback of operation.store.chain().slice(1))
@@ -93,7 +104,9 @@ async function upstreamEvidence(
     untouched(own, now, [among.names.every((name) => hasColumn(own, name)) ? { among } : {}]);
   const none = empty(keys.columns);
   const samples = await everywhere(job, operation, dep.feature, table, among);
-  if (!samples) return { optional: dep.optional, offered: none, doubtful: keys, gone: none, stillHolds };
+  const lacking = filter(keys, lacksOneOf(keys, on));
+  if (!samples)
+    return { optional: dep.optional, offered: none, doubtful: keys, gone: none, incomplete: lacking, stillHolds };
 
   const local = async (plan: Plan): Promise<Plan> => (await operation.materialize(plan, table.snapshot)).plan;
   const keysOf = (some: Plan): Plan =>
@@ -112,12 +125,13 @@ async function upstreamEvidence(
   const deleted = all.rows({ ...latest, condition: notNull(column(all, DELETED_AT)) });
   const accounted = await local(union([table.rows(latest), deleted].map((rows) => select(rows, ids))));
   const doubtful = keysOf(match("anti", samples.live, accounted, ids));
-  const witnessed = keysOf(match("semi", samples.ever, accounted, ids));
+  const witnessed = keysOf(match("semi", samples.ever, accounted, ids, true));
   return {
     optional: dep.optional,
     offered: match("semi", keys, passing, on),
     doubtful,
     gone: match("anti", match("anti", witnessed, passing, on), doubtful, job.keys),
+    incomplete: table.hasRows ? match("semi", lacking, passing, on, true) : lacking,
     stillHolds,
   };
 }
@@ -134,7 +148,7 @@ function lostWithOptional(upstreams: readonly UpstreamEvidence[], expected: Plan
 
 /** `filtered` is the run's own question. `keys` has the job's keys, and must outlast the operation for `stillHolds`. */
 export async function evidenceOn(job: Job, operation: Operation, filtered: Question, keys: Plan): Promise<Evidence> {
-  const question = forRun(questionOf(operation.store, job.definition, {}));
+  const question = questionOf(operation.store, job.definition, {});
   const inputs = await ResolveInputs.locate(operation, question);
   const upstreams: UpstreamEvidence[] = [];
   for (const [index, grain] of question.grain.deps.entries())
@@ -142,6 +156,9 @@ export async function evidenceOn(job: Job, operation: Operation, filtered: Quest
   const expected = (): Promise<Plan> => expectedAmong(inputs, question, keys);
   const proven = upstreams.filter(({ optional }) => !optional).map(({ gone }) => gone);
   if (proven.length < upstreams.length) proven.push(lostWithOptional(upstreams, await expected(), job.keys));
+  // No input can be tied to a key with a null, so it goes as soon as the upstreams have let go of theirs.
+  const incomplete = union(upstreams.map((it) => it.incomplete));
+  proven.push(match("anti", filter(keys, lacksOneOf(keys, job.keys)), incomplete, job.keys, true));
   return {
     gone: union(proven),
     async unexpected() {

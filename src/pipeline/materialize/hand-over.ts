@@ -72,12 +72,12 @@ function unchanged(job: Job, rows: Plan, handed: Plan): Plan {
   return match("anti", rows, others, job.keys, true);
 }
 
-/** `handed` were given to `onOrphaned` or may have been, and `confirmed` are those for which it returned. */
+/** `claimed` are the rows that a round evicted, and `confirmed` those of them for which `onOrphaned` returned. */
 function settle(
   job: Job,
   removal: Removal,
   candidates: Plan,
-  seen?: { handed: Plan; confirmed: Plan },
+  seen?: { claimed: Plan; confirmed: Plan },
 ): Promise<Removed> {
   return job.change(async (operation) => {
     const stamp = job.stamp(operation);
@@ -85,7 +85,7 @@ function settle(
     const removed = await operation.compute(without(seen ? unchanged(job, rows, seen.confirmed) : rows, [COMMIT]));
     const appends = removed.rows > 0 ? await removal.appends(operation, removed.positioned, stamp) : [];
     // Once more, so that it is newer than any row that was written while the callback ran.
-    const evictions = seen ? [await evictionsOf(job, operation, seen.handed, stamp)] : [];
+    const evictions = seen ? [await evictionsOf(job, operation, seen.claimed, stamp, "settled")] : [];
     const committed = await operation.snapshot.apply(combine([...evictions, { appends, stillHolds }]));
     return committed && measure(job, removed);
   });
@@ -118,7 +118,7 @@ class Rounds {
     const { job } = this;
     return job.change(async (operation) => {
       const { rows, stillHolds } = await dueRows(operation, this.removal, candidates);
-      const evictions = await evictionsOf(job, operation, rows, job.stamp(operation));
+      const evictions = await evictionsOf(job, operation, rows, job.stamp(operation), "pending");
       const ranked = await operation.compute(joinOn("inner", rows, keys, job.keys, true));
       const committed = await operation.snapshot.apply({ ...evictions, stillHolds });
       return committed && { rows: job.keep(ranked).plan, stillHolds };
@@ -136,36 +136,43 @@ class Rounds {
     const claim = await this.#claim(keys, candidates);
 
     const sorted = sort(without(claim.rows, [COMMIT]), [RANK, ...job.spec.idColumns]);
-    const started = performance.now();
-    let [handed, confirmed] = [first, first];
+    const deadline = performance.now() + flushIntervalMs;
+    let confirmed = first;
     this.#next = end;
     try {
       for await (const batch of byKey(job, sorted, batchSize)) {
         job.signal.throwIfAborted();
-        const isLate = confirmed > first && performance.now() - started >= flushIntervalMs;
-        if (isLate || (confirmed > first && !(await job.glance(claim.stillHolds)))) {
+        if (confirmed > first && (performance.now() >= deadline || !(await job.glance(claim.stillHolds)))) {
           this.#next = confirmed;
           break;
         }
-        const rows = batch.flat();
-        handed = Number(rows.at(-1)?.[RANK]) + 1;
-        await this.onOrphaned(rows.map(withoutRank), job.context);
-        confirmed = handed;
+        await this.#handOver(batch.flat());
+        confirmed = Number(batch.at(-1)?.[0][RANK]) + 1;
       }
     } finally {
-      const seen = { handed: before(claim.rows, handed), confirmed: before(claim.rows, confirmed) };
-      if (handed > first) this.#removed = sum(this.#removed, await settle(job, removal, candidates, seen));
+      const seen = { claimed: claim.rows, confirmed: before(claim.rows, confirmed) };
+      if (!isEmpty(claim.rows)) this.#removed = sum(this.#removed, await settle(job, removal, candidates, seen));
     }
-    // A row that is evicted but not reached is computed again if it comes back, so a round takes on only what it can finish.
-    const reached = this.#next - first;
-    this.#size =
-      this.#next === end ? Math.max(batchSize, Math.min(reached * MAX_ROUND_GROWTH, MAX_ROUND_KEYS)) : reached;
-    if (flushIntervalMs === 0) this.#size = batchSize;
+    this.#resize(this.#next - first);
   }
-}
 
-function withoutRank({ [RANK]: _, ...row }: UntypedRow): UntypedRow {
-  return row;
+  /** A row with none of its IDs, as after their renaming, would tell the callback nothing. */
+  async #handOver(ranked: readonly UntypedRow[]): Promise<void> {
+    const { spec, context } = this.job;
+    const rows = ranked.filter((row) => spec.idColumns.some((name) => row[name] !== null));
+    if (rows.length > 0)
+      await this.onOrphaned(
+        rows.map(({ [RANK]: _, ...row }) => row),
+        context,
+      );
+  }
+
+  /** A row that is evicted but not reached is computed again if it comes back, so a round takes on about what it can finish. */
+  #resize(reached: number): void {
+    const { batchSize, flushIntervalMs } = this.job.settings;
+    const growth = reached === this.#size && flushIntervalMs > 0 ? MAX_ROUND_GROWTH : 1;
+    this.#size = Math.max(batchSize, Math.min(reached * growth, MAX_ROUND_KEYS));
+  }
 }
 
 /** Resolves to what was removed, or in a dry run would be. */

@@ -11,7 +11,7 @@ import type { FeatureSpec } from "../../model/spec.js";
 import { show } from "../../model/text.js";
 import type { HashSettings } from "../../plan/expr.js";
 import type { Stamp } from "../../plan/given-rows.js";
-import { type Grain, grainOf } from "../../plan/grain.js";
+import { type Grain, grainOf, runGrain } from "../../plan/grain.js";
 import { isEmpty, type Plan } from "../../plan/plan.js";
 import type { Snapshot, SnapshotRequest } from "../../store/backend.js";
 import { FeatureTable } from "../../store/feature-table.js";
@@ -62,7 +62,7 @@ export class Job {
     this.definition = this.graph.get(feature);
     this.spec = this.definition.spec;
     this.version = this.graph.featureVersion(feature);
-    this.grain = grainOf(this.graph, this.spec);
+    this.grain = runGrain(grainOf(this.graph, this.spec));
     this.keys = this.grain.compared;
     this.aggregates = this.spec.deps.some(({ lineage }) => lineage.kind === "aggregation");
     this.replaces = this.grain.expands || this.spec.idColumns.some((name) => !this.keys.includes(name));

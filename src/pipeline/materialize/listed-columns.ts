@@ -50,7 +50,7 @@ import type { Listing } from "./listing.js";
 export interface Relisted {
   /** The listed samples that differ from their rows, with a flag for each of `columns`. */
   readonly samples: Plan;
-  /** Those that the listing gives. `DATA_VERSION` stands for both columns of data versions. */
+  /** Those that it may store. `DATA_VERSION` stands for both columns of data versions. */
   readonly columns: readonly string[];
   /** What to record as the columns of `compute`, if the record is not right. */
   readonly correction: readonly string[] | undefined;
@@ -59,7 +59,10 @@ export interface Relisted {
 const other = (name: string): string => `${HELPER_PREFIX}other_${name}`;
 const differs = (name: string): string => `${HELPER_PREFIX}differs_${name}`;
 
-function listedColumns(job: Job, samples: Plan): string[] {
+const except = (names: readonly string[], others: readonly string[]): string[] =>
+  names.filter((name) => !others.includes(name));
+
+function listedColumns(job: Job, samples: Pick<Plan, "columns">): string[] {
   const own = namesOf(samples.columns).filter((name) => isUserColumn(name) && !job.keys.includes(name));
   return [...own, DATA_VERSION];
 }
@@ -101,10 +104,10 @@ async function namesWhere(rows: Plan, names: readonly string[], holds: (name: st
   return names.filter((_, index) => found[index]);
 }
 
-/** The listed columns, other than the `known` ones, that `compute` replaced in some of the rows. */
+/** The columns, other than the `known` ones, that `compute` has replaced or added in some of the rows. */
 export function replacedColumns(job: Job, samples: Plan, rows: Plan, known: readonly string[]): Promise<string[]> {
-  const names = listedColumns(job, samples).filter((name) => !known.includes(name));
-  const both = compared(job, samples, rows, names);
+  const names = except(listedColumns(job, rows), known);
+  const both = compared(job, orNulls(samples, names), rows, names);
   return namesWhere(both, names, (name) => column(both, differs(name)));
 }
 
@@ -121,24 +124,33 @@ async function possiblyComputed(job: Job, both: Plan, names: readonly string[]):
   return found;
 }
 
-/** `stale` are the samples that will be computed, or have failed to be. */
-export async function findRelisted(job: Job, operation: Operation, listed: Plan, stale: Plan): Promise<Relisted> {
+/** `listed` are all the listing's samples, and `stale` those that will be computed, or have failed to be. */
+export async function findRelisted(
+  job: Job,
+  operation: Operation,
+  listing: Listing,
+  { listed, stale }: { readonly listed: Plan; readonly stale: Plan },
+): Promise<Relisted> {
   const table = job.table(operation);
   const ignoresNew = operation.store.settings.onSchemaChange === "ignore";
-  const all = listedColumns(job, listed).filter((name) => !ignoresNew || findColumn(table.info?.columns ?? [], name));
+  const given = listedColumns(job, listed).filter((name) => !ignoresNew || findColumn(table.info?.columns ?? [], name));
   const recorded = await computedColumns(job, operation);
-  const known = job.storesAsListed ? [] : recorded;
-  const columns = all.filter((name) => !known?.includes(name));
+  const names = job.storesAsListed ? given : except(given, recorded ?? []);
   // Compared in the embedded engine, since databases differ in which lists and objects they take for equal.
-  const wanted = [...job.keys, PROVENANCE, ...columns.filter((name) => hasColumn(table, name))];
+  const wanted = [...job.keys, PROVENANCE, ...names.filter((name) => hasColumn(table, name))];
   const stored = await operation.materialize(select(table.rows(), wanted));
-  const both = compared(job, match("anti", listed, stale, job.keys), stored.plan, columns);
-  const differing = await operation.compute(filter(both, or(columns.map((name) => column(both, differs(name))))));
-  const computed = known ?? (await possiblyComputed(job, differing.plan, columns));
+  const both = compared(job, match("anti", listed, stale, job.keys), stored.plan, names);
+  const differing = await operation.compute(filter(both, or(names.map((name) => column(both, differs(name))))));
+  const suspected = recorded || job.storesAsListed ? [] : await possiblyComputed(job, differing.plan, names);
+
+  // Part of a listing says nothing about the other samples' rows.
+  const canTell = listing.isWhole() && !isEmpty(listed);
+  const computed = recorded ?? [...suspected, ...except(listedColumns(job, table), given)];
+  const corrected = job.storesAsListed ? except(computed, given) : computed;
   return {
-    samples: without(job.keep(differing).plan, columns.map(other)),
-    columns,
-    correction: recorded?.length === computed.length ? undefined : computed,
+    samples: without(job.keep(differing).plan, names.map(other)),
+    columns: except(names, suspected),
+    correction: canTell && corrected.length !== recorded?.length ? corrected : undefined,
   };
 }
 
@@ -174,8 +186,8 @@ export async function storeRelisted(
   if (isEmpty(all)) return 0;
   const { definition, keys } = job;
   return job.change(async (operation) => {
-    const computed = (await computedColumns(job, operation)) ?? [];
-    const names = columns.filter((name) => !computed.includes(name));
+    // This very run may have shown that some are results.
+    const names = job.storesAsListed ? columns : except(columns, (await computedColumns(job, operation)) ?? []);
     const changed = filter(inShard(job, listing.passing(all)), or(names.map((name) => column(all, differs(name)))));
     const samples = await operation.compute(changed);
     if (samples.rows === 0) return 0;

@@ -23,8 +23,13 @@ export interface Listing {
   readonly options: { readonly samples: unknown; readonly targetFilters: readonly Filter[] };
   /** Those of some samples or stored rows that pass the run's filters. */
   passing(rows: Plan): Plan;
-  /** Those of some stored rows that the listing would have named. None, if they lack a column that it takes to tell. */
-  covered(rows: Plan): Plan | undefined;
+  /**
+   * Those of some stored rows that the listing would have named. None, if they lack a column that it takes to tell. A row
+   * for which `unseen` comes out as null is among them, but not `"surely"`.
+   */
+  covered(rows: Plan, certainty?: "surely"): Plan | undefined;
+  /** Whether it has every sample: no filter narrows it, and nothing was unseen. */
+  isWhole(): boolean;
 }
 
 function ownFilters({ settings, graph, definition }: Job): Filter[] {
@@ -65,9 +70,11 @@ export async function list(job: Job): Promise<Listing> {
     began,
     options,
     passing,
-    covered(rows) {
+    isWhole: () => filters.length + unseen.length === 0,
+    covered(rows, certainty) {
       if (![filters, ...unseen].every((it) => fits(it, rows.columns))) return undefined;
-      return filter(passing(rows), not(or(unseen.map((it) => isTrue(bound(parseFilters(it), rows))))));
+      const isUnseen = or(unseen.map((it) => bound(parseFilters(it), rows)));
+      return filter(passing(rows), not(certainty ? isUnseen : isTrue(isUnseen)));
     },
   };
 }

@@ -17,7 +17,7 @@ import { flagRegrouped, recordUnrecorded } from "./memberships.js";
 import { type MaterializeOptions, materializeForm } from "./options.js";
 import { preflight } from "./preflight.js";
 import { previousRows } from "./previous-rows.js";
-import { findLeftovers, removeIncomplete, removeOrphans } from "./removal.js";
+import { findLeftovers, removeOrphans, removePredecessors } from "./removal.js";
 import { type Resolved, resolveJob } from "./resolved.js";
 import { handOverRetired, retireLeftovers } from "./retired.js";
 import { type Survey, survey } from "./survey.js";
@@ -79,13 +79,13 @@ async function run(job: Job, compute: UntypedCompute): Promise<MaterializeResult
   const found = await survey(job, resolved);
   const { stale, skipped, chosen } = found;
   if (chosen > 0) await preflight(job, found.keys);
-  const incomplete = await removeIncomplete(job, resolved, found.keys);
+  const predecessors = await removePredecessors(job, found.keys, chosen);
   const work: Work = dryRun
     ? { computed: chosen, failed: 0, failures: [], rows: 0, retired: 0 }
     : await computeAll(job, resolved, compute, found);
   const leftovers = await findLeftovers(job, resolved);
   const retired = dryRun ? 0 : await tidyUp(job, resolved, found, leftovers);
-  const { orphaned, removed } = await removeOrphans(job, resolved, leftovers);
+  const orphans = await removeOrphans(job, resolved, leftovers, predecessors);
   return {
     feature: job.spec.key,
     new: found.new,
@@ -93,9 +93,8 @@ async function run(job: Job, compute: UntypedCompute): Promise<MaterializeResult
     skipped,
     remaining: found.new + stale - skipped - chosen,
     ...work,
-    retired: incomplete.retired + work.retired + retired,
-    orphaned,
-    removed: incomplete.removed + removed,
+    retired: predecessors.retired + work.retired + retired,
+    ...orphans,
   };
 }
 

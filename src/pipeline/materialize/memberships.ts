@@ -24,7 +24,14 @@ import {
   TRUE,
 } from "../../plan/expr.js";
 import { type Stamp, withStamp, withVersions } from "../../plan/given-rows.js";
-import { EXPECTED_MEMBERSHIP, MEMBERSHIP, withOtherMembers } from "../../plan/membership.js";
+import {
+  comparableRecords,
+  EXPECTED_MEMBERSHIP,
+  MEMBER_IDS,
+  MEMBERSHIP,
+  memberIdsOf,
+  withOtherMembers,
+} from "../../plan/membership.js";
 import {
   aggregate,
   column,
@@ -44,9 +51,10 @@ import {
   without,
 } from "../../plan/plan.js";
 import { structKeysOf } from "../../plan/recipe.js";
+import type { Among } from "../../store/backend.js";
 import { appendTo, type ChangePart } from "../../store/change-parts.js";
-import { EVERY_ROW } from "../../store/feature-table.js";
-import type { Operation } from "../../store/operation.js";
+import { EVERY_ROW, type FeatureTable } from "../../store/feature-table.js";
+import { Operation } from "../../store/operation.js";
 import { untouched } from "../../store/untouched.js";
 import type { Job } from "./job.js";
 import { inShard } from "./keys.js";
@@ -76,7 +84,8 @@ export async function keepMemberships(job: Job, operation: Operation, diff: Plan
 const asRecorded = (rows: Plan): Plan => rename(rows, (name) => (name === EXPECTED_MEMBERSHIP ? MEMBERSHIP : name));
 
 function recordsOf(job: Job, groups: Plan, stamp: Stamp): Plan {
-  return withStamp(withVersions(asRecorded(groups), job.spec, job.hash, true), stamp);
+  const records = extend(asRecorded(groups), [[MEMBER_IDS, memberIdsOf(job.grain)]]);
+  return withStamp(withVersions(records, job.spec, job.hash, true), stamp);
 }
 
 /** Gives the records of failed groups their `MEMBERSHIP`, so that a group with other members is tried again. */
@@ -92,7 +101,8 @@ export async function recordUnrecorded(job: Job, { unrecorded }: Memberships): P
     const [table, records] = [job.table(operation), job.sideTable(operation, "members")];
     const identity = [...job.keys, PROVENANCE];
     const current = match("semi", unrecorded, table.rows({ among }), identity);
-    const groups = await operation.materialize(match("anti", current, records.rows({ among }), identity));
+    const recorded = comparableRecords(records.rows({ among }), job.grain);
+    const groups = await operation.materialize(match("anti", current, recorded, identity));
     return operation.snapshot.apply({
       appends: appendTo(records, recordsOf(job, groups.positioned, job.stamp(operation))),
       stillHolds: (now) => untouched(records, now, [{ among }]),
@@ -112,7 +122,10 @@ function withGroupVersions(job: Job, groups: Plan, history: Plan): Plan {
   const flags = fields.map((key): Named => {
     const provenance = version(earlier(PROVENANCE_BY_FIELD), key);
     const wasOther = or([
-      compare("<>", column(pairs, earlier(MEMBERSHIP)), column(pairs, EXPECTED_MEMBERSHIP)),
+      and([
+        compare("=", column(pairs, earlier(MEMBER_IDS)), memberIdsOf(job.grain)),
+        compare("<>", column(pairs, earlier(MEMBERSHIP)), column(pairs, EXPECTED_MEMBERSHIP)),
+      ]),
       compare("<>", version(earlier(DATA_VERSION_BY_FIELD), key), provenance),
     ]);
     return [isTaken(key), anyTrue(and([compare("=", provenance, version(PROVENANCE_BY_FIELD, key)), wasOther]))];
@@ -143,6 +156,22 @@ function withVersionsOfGroups(job: Job, rows: Plan, groups: Plan): Plan {
   return withVersions(versioned, job.spec, job.hash, true);
 }
 
+/** Also the fallbacks' records, since what is downstream may have been computed from their rows. */
+async function historyOf(job: Job, operation: Operation, records: FeatureTable, among: Among): Promise<Plan> {
+  const wanted = [...job.keys, MEMBERSHIP, MEMBER_IDS, PROVENANCE_BY_FIELD, DATA_VERSION_BY_FIELD];
+  const historyIn = async ({ snapshot }: Operation): Promise<Plan> => {
+    const rows = records
+      .in(snapshot)
+      .typedLike(among.keys)
+      .rows({ ...EVERY_ROW, among });
+    return (await operation.materialize(select(rows, wanted), snapshot)).plan;
+  };
+  const histories = [await historyIn(operation)];
+  for (const fallback of operation.store.chain().slice(1))
+    histories.push(await Operation.run(fallback, { ...operation.request, tables: [job.spec.tableName] }, historyIn));
+  return union(histories);
+}
+
 /** The records of the `computed` groups, and their `rows` as they are to be stored. */
 export async function recordingGroups(
   job: Job,
@@ -153,11 +182,10 @@ export async function recordingGroups(
   if (isEmpty(computed)) return { rows, appends: [] };
   const among = { keys: computed, names: job.keys };
   const records = job.sideTable(operation, "members", "everyVersion");
-  const wanted = [...job.keys, MEMBERSHIP, PROVENANCE_BY_FIELD, DATA_VERSION_BY_FIELD];
-  const history = await operation.materialize(select(records.rows({ ...EVERY_ROW, among }), wanted));
-  const groups = await operation.compute(withGroupVersions(job, match("semi", due, computed, job.keys), history.plan));
+  const history = await historyOf(job, operation, records, among);
+  const groups = await operation.compute(withGroupVersions(job, match("semi", due, computed, job.keys), history));
   return {
-    rows: history.rows === 0 || isEmpty(rows) ? rows : withVersionsOfGroups(job, rows, groups.plan),
+    rows: isEmpty(history) || isEmpty(rows) ? rows : withVersionsOfGroups(job, rows, groups.plan),
     appends: appendTo(records, recordsOf(job, groups.positioned, stamp)),
     stillHolds: (now) => untouched(records, now, [{ among }]),
   };
@@ -170,7 +198,7 @@ export function flagRegrouped(job: Job, { due }: Memberships, previous: Previous
     const origin = [...job.keys, FEATURE_VERSION];
     const among = { keys: due, names: job.keys };
     const latest = all.storedVersions.map((version) =>
-      select(all.at(version).typedLike(due).rows({ among }), [...origin, MEMBERSHIP]),
+      select(comparableRecords(all.at(version).typedLike(due).rows({ among }), job.grain), [...origin, MEMBERSHIP]),
     );
     if (latest.length === 0) return previous;
     const records = await operation.materialize(union(latest));

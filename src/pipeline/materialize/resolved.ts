@@ -50,7 +50,7 @@ export async function resolveJob(job: Job): Promise<Resolved> {
         unstored: all.new,
         memberships: await keepMemberships(job, operation, diff),
         listing,
-        relisted: listing && (await findRelisted(job, operation, expected, all.stale)),
+        relisted: listing && (await findRelisted(job, operation, listing, { listed: expected, stale: all.stale })),
         [Symbol.asyncDispose]: (): Promise<void> => increment.close(),
       };
     } catch (error) {

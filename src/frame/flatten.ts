@@ -1,5 +1,7 @@
+import type { Activity } from "./stream.js";
+
 /** The items of a stream of arrays. An async generator would do, at several times the cost for each item. */
-export function flatten<Item>(arrays: AsyncGenerator<Item[]>): AsyncIterableIterator<Item> {
+export function flatten<Item>(arrays: AsyncGenerator<Item[]>, activity: Activity): AsyncIterableIterator<Item> {
   let items: Item[] = [];
   let taken = 0;
   let refilling: Promise<boolean> | undefined;
@@ -17,6 +19,7 @@ export function flatten<Item>(arrays: AsyncGenerator<Item[]>): AsyncIterableIter
   const iterator: AsyncIterableIterator<Item> = {
     [Symbol.asyncIterator]: () => iterator,
     next() {
+      activity.steps++;
       if (taken < items.length) return Promise.resolve({ done: false, value: items[taken++] as Item });
       // Workers that share the iterator wait for the same array.
       refilling ??= refill();

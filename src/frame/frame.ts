@@ -18,7 +18,7 @@ import type { RowRules } from "./load-objects.js";
 import type { ArrowTable, PolarsFrame } from "./peer-types.js";
 import { loadArrow, loadPolars } from "./peers.js";
 import { type ParsedBy, withStoredValues } from "./stored-values.js";
-import { streamRows } from "./stream.js";
+import { type Activity, streamRows } from "./stream.js";
 import { toArrowTable } from "./to-arrow.js";
 
 /** What a read of one table takes from storage, and what it leaves alone. */
@@ -176,23 +176,26 @@ export class Frame<Row = UntypedRow> implements AsyncIterable<Row> {
   }
 
   /** Once open, a stream is no longer a call that `close` waits for unconditionally, since its consumer may never come back. */
-  #chunks(options?: CallOptions): AsyncGenerator<Row[]> {
+  #chunks(activity: Activity, options?: CallOptions): AsyncGenerator<Row[]> {
     const call = checkCallOptions(options);
     const open = (signal: AbortSignal): Promise<OpenRows> => this.holding(() => this.#open({ ...call, signal }));
-    return streamRows(open, call.signal) as AsyncGenerator<Row[]>;
+    return streamRows(open, call.signal, activity) as AsyncGenerator<Row[]>;
   }
 
   [Symbol.asyncIterator](): AsyncIterableIterator<Row> {
-    return flatten(this.#chunks());
+    const activity = { steps: 0 };
+    return flatten(this.#chunks(activity), activity);
   }
 
   /** Streams arrays of `size` rows; the last may be shorter. */
   async *batches(size: number, options?: CallOptions): AsyncGenerator<Row[]> {
     check(z.int().min(1), size, "batch size");
     let batch: Row[] = [];
-    for await (const rows of this.#chunks(options)) {
+    const activity = { steps: 0 };
+    for await (const rows of this.#chunks(activity, options)) {
       for (const row of rows) {
         if (batch.push(row) < size) continue;
+        activity.steps++;
         yield batch;
         batch = [];
       }

@@ -130,6 +130,19 @@ export function closeSuite(newPlace: NewPlace) {
     }, "CLOSED");
   });
 
+  test("a loop that waits now and then, or has its last rows in hand, gets them all", async () => {
+    for (const rows of [ROWS, 3]) {
+      const store = await filled(rows);
+      let [seen, closing] = [0, undefined];
+      for await (const _ of store.read(Doc)) {
+        closing ??= store.close();
+        if (seen++ % 1000 === 0) await (rows === 3 ? closing : new Promise((resolve) => setTimeout(resolve, 5)));
+      }
+      await closing;
+      expect(seen).toBe(rows);
+    }
+  });
+
   test("a stream that feeds a running write may pause", async () => {
     const store = await filled();
     let closing: Promise<void> | undefined;

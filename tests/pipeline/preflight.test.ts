@@ -90,6 +90,19 @@ describe("results of a type that an undeclared column cannot take", () => {
     });
   });
 
+  test("are failures of their own inputs, however many, if the feature version has rows", async () => {
+    const store = await withTextScores(await testStore());
+    await scores("1").use(async () => {
+      await store.write(
+        "doc",
+        ids.map((id) => versioned({ id })),
+      );
+      const run = () => materialize(store, "score", (batch) => batch.map(() => ({ v: 0.5 })), { retries: 0 });
+      expect(await run()).toMatchObject({ failed: ids.length });
+      expect(await run()).toMatchObject({ failed: 0, skipped: ids.length });
+    });
+  });
+
   test("are failures of their own inputs if other results fit", async () => {
     const store = await withTextScores(await testStore());
     await scores("1").use(async () => {

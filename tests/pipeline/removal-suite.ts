@@ -136,7 +136,56 @@ export function removalSuite(newPlace: NewPlace) {
     expect(await valuesIn(store.read("word"), "word")).toEqual(held());
   });
 
+  test("a row that is written while its callback runs is stale, even if that run never ends", async () => {
+    const open = await libraries();
+    const [store, other] = [await open(), await open()];
+    const { add, onOrphaned, held } = indexOn("id");
+    const run = () => counts(materialize(other, "book", add, { samples: [book("a")], onOrphaned }));
+    await run();
+    async function beforeKill(rows) {
+      await run();
+      onOrphaned(rows);
+      expect([await run(), await run(), held()]).toEqual([{ stale: 1, computed: 1 }, {}, ["a"]]);
+    }
+    expect(await counts(materialize(store, "book", add, { samples: [], onOrphaned: beforeKill }))).toEqual({
+      orphaned: 1,
+    });
+  });
+
   describe("across a bump", () => {
+    test("a group that another version removed goes after a rollback too, and a rebase leaves it out", async () => {
+      const open = await libraries();
+      const { add, onOrphaned } = indexOn("shelf", shelve);
+      const [first, second, third] = [await open(), await open({ text: "2" }), await open({ text: "3" })];
+      await list(first, book("a"));
+      await materialize(first, "shelf", add);
+      await list(second, book("a", "moved", { shelf: "low" }));
+      await materialize(second, "shelf", add, { onOrphaned });
+      await list(third, book("a"));
+      const fromFeatureVersion = first.graph.featureVersion("shelf");
+      expect(await third.rebaseStored("shelf", { fromFeatureVersion, dryRun: true })).toMatchObject({ rebased: 0 });
+
+      await list(third, book("a", "moved", { shelf: "low" }));
+      await list(first, book("a", "moved", { shelf: "low" }));
+      await second.vacuum({ ...VACUUM, features: ["book"] });
+      await list(first, book("a", "moved", { shelf: "low" }));
+      expect(await materialize(first, "shelf", add, { onOrphaned })).toMatchObject({ removed: 1 });
+    });
+
+    test("a filter or unseen may name a column that only the new version has", async () => {
+      const open = await libraries();
+      await list(await open(), book("a"), book("b"));
+      const store = await open({ text: "2" });
+      function samples({ unseen }) {
+        unseen({ bucket: "down" });
+        return [{ ...book("a"), bucket: "up" }];
+      }
+      const narrowed = { samples: [], dryRun: true, globalFilters: { bucket: "up" } };
+      expect(await counts(materialize(store, "book", null, narrowed))).toEqual({});
+      for (const dryRun of [true, false])
+        expect(await counts(materialize(store, "book", null, { samples, dryRun }))).toEqual({ new: 1, computed: 1 });
+    });
+
     test.for(["before", "with"])("a sample that is deleted %s it reaches onOrphaned all the way down", async (when) => {
       const open = await libraries();
       const indexes = { book: indexOn("id"), review: indexOn("id", review), shelf: indexOn("shelf", shelve) };
@@ -238,10 +287,7 @@ export function removalSuite(newPlace: NewPlace) {
       const store = await place({ graph: features(["id", "lang"]).graph });
       const { add, onOrphaned, held, handed } = indexOn("id");
       await materialize(store, "doc", null, docs("en", "de"));
-      expect(await counts(materialize(store, "digest", nothing, { dryRun: true }))).toEqual({
-        orphaned: 1,
-        removed: 1,
-      });
+      expect(await counts(materialize(store, "digest", nothing))).toEqual({ orphaned: 1 });
       for (const key of ["note", "digest"]) {
         const expected = { new: 2, computed: 2, orphaned: 1, removed: 1 };
         expect(await counts(materialize(store, key, add, { onOrphaned }))).toEqual(expected);
@@ -250,6 +296,22 @@ export function removalSuite(newPlace: NewPlace) {
         expect(await counts(materialize(store, key, add, { onOrphaned }))).toEqual({});
       }
       expect({ handed, held: held() }).toEqual({ handed: ["a", "a"], held: ["a"] });
+    });
+
+    test("each shard removes the predecessors of what it computes, and the last of them go with their input", async () => {
+      const place = await newPlace();
+      const { add, onOrphaned, held } = indexOn("id");
+      const ids = ["a", "b", "c", "d", "e", "f"];
+      const first = await place({ graph: features(["id"]).graph });
+      const samples = (some) => ({ samples: some.map((id) => versioned({ id, lang: "en" })) });
+      await materialize(first, "doc", null, samples([...ids, "gone"]));
+      await materialize(first, "note", add);
+
+      const store = await place({ graph: features(["id", "lang"]).graph });
+      await materialize(store, "doc", null, samples(ids));
+      for (const index of [0, 1]) await materialize(store, "note", add, { onOrphaned, shard: { index, count: 2 } });
+      expect(held()).toEqual(ids);
+      expect(await counts(materialize(store, "note", add, { onOrphaned }))).toEqual({});
     });
 
     test("a parent whose children lack it is expanded again", async () => {

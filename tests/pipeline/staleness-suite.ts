@@ -104,6 +104,41 @@ export function stalenessSuite(newPlace: NewPlace) {
       expect(await counts(materialize(store, "team", roll))).toEqual(STALE);
     });
 
+    test("is noticed after a rebase or a vacuum, and not mistaken for a change of ID columns", async () => {
+      const { place, store, swap } = await redTeam();
+      await materialize(store, "team", roll);
+      await materialize(store, "banner", paint);
+      const rebased = await place({ graph: teams({ size: "2" }).graph });
+      await rebased.rebaseStored("team", { fromFeatureVersion: store.graph.featureVersion("team") });
+      await swap("cy");
+      expect((await featureStatus(rebased, "team")).counts.stale).toBe(2);
+
+      const bumped = await place({ graph: teams({ size: "3" }).graph });
+      await bumped.vacuum({ olderThanMs: 0, oldFeatureVersions: true });
+      await materialize(bumped, "team", roll);
+      expect(await counts(materialize(bumped, "banner", paint))).toEqual(STALE);
+      const renumbered = await place({ graph: teams({ size: "3", idColumns: ["id", "team"] }).graph });
+      expect(await counts(materialize(renumbered, "team", roll))).toEqual({});
+    });
+
+    test.for(["fallback", "copy"])("reaches downstream when its group's earlier row came by a %s", async (way) => {
+      const { store } = await redTeam();
+      await materialize(store, "team", roll);
+      const other = await testStore({ graph: store.graph, fallbackStores: way === "copy" ? [] : [store] });
+      const last = way === "copy" ? store : other;
+      await materialize(last, "banner", paint);
+      await enrol(other, item("ann"), item("cy"), item("zed", { team: "blue" }));
+      await materialize(other, "team", roll);
+      if (way === "copy") {
+        await enrol(store, item("ann"), item("cy"), item("zed", { team: "blue" }));
+        await store.copyMetadata(other, { features: ["team"] });
+        expect(await counts(materialize(store, "team", roll))).toEqual(STALE);
+      }
+      await materialize(last, "banner", paint);
+      expect(await valuesIn(last.read("banner"), "text")).toEqual(["ann,cy", "zed"]);
+      expect(await counts(materialize(last, "team", roll))).toEqual({});
+    });
+
     test("ends its group's failure", async () => {
       const { store, swap } = await redTeam();
       const picky = (batch) => roll(batch).map((it) => (it.names.includes("bob") ? new Error("not bob") : it));
@@ -194,6 +229,20 @@ export function stalenessSuite(newPlace: NewPlace) {
       }
       await materialize(store, "doc", null, { samples });
       expect(await titles()).toEqual(["newest"]);
+    });
+
+    test("leaves a column that compute fills in, also after a narrowed run without compute", async () => {
+      const { store, list } = await shop();
+      const fill = (batch) => batch.map(({ row }) => ({ size: row.size ?? 7 }));
+      const docs = [
+        { id: "a", title: "A" },
+        { id: "b", title: "B", size: 1 },
+      ];
+      await list(fill, docs[0]);
+      await list(fill, ...docs);
+      await materialize(store, "doc", null, { samples: docs.map((it) => versioned(it)), targetFilters: { id: "b" } });
+      await list(fill, ...docs);
+      expect(await valuesIn(store.read("doc"), "size")).toEqual([1, 7]);
     });
 
     test("may be its data version, which does reach downstream", async () => {

@@ -1,9 +1,10 @@
 /** An upgrade alone never loses a row or recomputes one. A failure here is mended in the source, never in the fixtures. */
+import { once } from "node:events";
 import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { brotliDecompressSync } from "node:zlib";
-import { featureStatus, type MetadataStore, openStore, pushedGraph, type StoreOptions } from "metaxy-ts";
+import { featureStatus, type MetadataStore, materialize, openStore, pushedGraph, type StoreOptions } from "metaxy-ts";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { inOrder, temporaryFolder } from "../support/stores.js";
 import { BOOKS, book, contents, features, push, run } from "./pipeline.js";
@@ -87,6 +88,32 @@ describe.each(Object.keys(COPIES))("a %s store of release 0.1.0", (type) => {
       computed: ["raw/book erased", "review erased", "shelf middle", "word erased", "word/sound erased:0"],
       orphaned: [],
     });
+  });
+
+  test("records its groups' members in its first run, and then notices a renamed one", async () => {
+    const { store, defined } = await openCopy();
+    await run(store, defined, BOOKS);
+    const { computed } = await run(
+      store,
+      defined,
+      BOOKS.map((it) => (it.id === "novel" ? { ...it, id: "novella" } : it)),
+    );
+    expect(computed).toContain("shelf middle");
+  });
+
+  test("keeps a root's value that may be a result of compute, until a run without compute stores the listed one", async () => {
+    const { store, defined } = await openCopy();
+    const reprinted = (year: number) =>
+      BOOKS.map((it) => (it.id === "novel" ? { ...it, printed: new Date(Date.UTC(year)) } : it));
+    const printed = async () =>
+      (await store.read("raw/book", { filters: { id: "novel" } }).toArray())[0].printed.getUTCFullYear();
+    const warned = once(process, "warning");
+    await run(store, defined, reprinted(2010));
+    expect((await warned)[0].message).toContain('"printed"');
+    expect(await printed()).toBe(2001);
+    await materialize(store, "raw/book", null, { samples: reprinted(2010) });
+    expect(await run(store, defined, reprinted(2020))).toMatchObject({ computed: [] });
+    expect(await printed()).toBe(2020);
   });
 
   test("gives back the graph of each push", async () => {

@@ -78,7 +78,7 @@ export class Computation {
 
   constructor(
     private readonly job: Job,
-    resolved: Resolved,
+    private readonly resolved: Resolved,
     private readonly compute: UntypedCompute,
     private readonly total: number,
   ) {
@@ -123,23 +123,25 @@ export class Computation {
     await this.#retry(await this.#inTurn(async () => this.#holdMismatches(await this.#attempt(this.#storable(tasks)))));
   }
 
+  /** Whether this code has given a row that the table takes, so that a result which it refuses is its own input's fault. */
+  get #hasFitted(): boolean {
+    return this.resolved.hasRows || this.#checker.columns.length > 0;
+  }
+
   /** Gives back the other setbacks. */
   #holdMismatches(setbacks: Setback[]): Setback[] {
-    if (this.#checker.columns.length > 0) return setbacks;
+    if (this.#hasFitted) return setbacks;
     const isMismatch = ({ error }: Setback): boolean => hasCode(error, "SCHEMA_MISMATCH");
     for (const setback of setbacks.filter(isMismatch)) this.#mismatches.push(setback);
     if (this.#mismatches.length >= MAX_MISMATCHES) throw present(this.#mismatches[0]).error;
     return setbacks.filter((it) => !isMismatch(it));
   }
 
-  /** They are failures of their own inputs if this code has given rows that fit, or one input stands against stored rows. */
   async #settleMismatches(): Promise<void> {
     const { job } = this;
-    const [first, second] = this.#mismatches;
+    const [first] = this.#mismatches;
     if (!first || job.signal.aborted) return;
-    const isStray =
-      this.#checker.columns.length > 0 || (!second && (await job.read(async (it) => job.table(it).hasRows)));
-    if (!isStray) throw first.error;
+    if (!this.#hasFitted) throw first.error;
     for (let at = 0; at < this.#mismatches.length; at += job.settings.batchSize)
       await this.#retry(this.#mismatches.slice(at, at + job.settings.batchSize));
   }

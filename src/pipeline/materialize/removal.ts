@@ -62,6 +62,15 @@ function requireCovered(job: Job, listing: Listing, rows: Plan): Plan {
   );
 }
 
+/** The keys whose rows were all deleted later at another feature version, as before a rollback. */
+async function deletedElsewhere(job: Job, operation: Operation, rows: Plan): Promise<Plan> {
+  const all = job.everyVersion(operation);
+  if (all.storedVersions.length < 2) return empty([]);
+  const { idColumns: names } = job.spec;
+  const live = match("semi", rows, all.rows({ among: { keys: rows, names } }), names);
+  return (await operation.materialize(distinct(match("anti", rows, live, job.keys), job.keys))).plan;
+}
+
 function deletion(job: Job, candidates: Plan, due: Removal["due"]): Removal {
   return {
     candidates,
@@ -90,6 +99,9 @@ function lossOfInputs(job: Job, resolved: Resolved, candidates: Plan, source: So
     const requested = job.settings.removeOrphans
       ? [match("semi", await source.unproven(evidence), notWrittenAfter(job, rows, commit), job.keys, true)]
       : [];
+    // The evidence that another version went by may have been vacuumed since.
+    const known = await deletedElsewhere(job, operation, rows);
+    if (!isEmpty(known)) requested.push(match("semi", await evidence.unheardOf(), known, job.keys));
     return {
       rows: match("semi", rows, union([evidence.gone, ...requested]), job.keys, true),
       stillHolds: async (now) => (await isUntouched(now)) && evidence.stillHolds(now),

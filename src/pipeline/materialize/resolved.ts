@@ -14,6 +14,8 @@ export interface Resolved extends AsyncDisposable {
   readonly question: Question;
   /** The commit that the resolve saw. */
   readonly commit: number;
+  /** Whether the feature version had been written by then. */
+  readonly hasRows: boolean;
   /** What of the increment passes the run's filters. */
   readonly outstanding: Outstanding;
   /** The inputs without a row, also the listed ones that the filters leave out. */
@@ -46,6 +48,7 @@ export async function resolveJob(job: Job): Promise<Resolved> {
       return {
         question,
         commit: operation.snapshot.commit,
+        hasRows: job.table(operation).hasRows,
         outstanding: { new: passing(all.new), stale: passing(all.stale), orphaned: passing(all.orphaned) },
         unstored: all.new,
         memberships: await keepMemberships(job, operation, diff),

@@ -47,6 +47,12 @@ export class Retention {
     return new Retention(operation, graph, materialized.filter(isWhole));
   }
 
+  /** After a rollback, the current version can have live rows that a later one deleted. Unknown for another project's feature. */
+  #currentOf({ key }: FeatureDefinition, all: FeatureTable): FeatureTable[] {
+    const own = this.operation.store.graph();
+    return own.has(key) ? [all.at(own.featureVersion(key)).typedLike(all)] : [];
+  }
+
   /** For each dep on the table: the last rows of the samples that were inputs of a live row, and now have no such input. */
   async #witnesses(key: string, current: FeatureTable, all: FeatureTable): Promise<Plan[]> {
     const { keys: ids } = all.shape;
@@ -59,8 +65,9 @@ export class Retention {
       const tie = tieOf(grain, it);
       const names = tie.map((name) => originalName(it.dep, name));
       if (!tie.every((name) => hasColumn(table, name)) || !names.every((name) => hasColumn(all, name))) continue;
+      const live = union([table, ...this.#currentOf(dependent, table)].map((view) => select(view.rows(), tie)));
       const needed = converted(
-        rename(distinct(table.rows(), tie), (name) => originalName(it.dep, name)),
+        rename(distinct(live), (name) => originalName(it.dep, name)),
         all.columns,
       );
       const offered = names.every((name) => hasColumn(current, name)) ? current.rows() : empty(needed.columns);

@@ -172,6 +172,18 @@ export function removalSuite(newPlace: NewPlace) {
       expect(await materialize(first, "shelf", add, { onOrphaned })).toMatchObject({ removed: 1 });
     });
 
+    test("a vacuum after a rollback keeps the evidence about the version that is current again", async () => {
+      const open = await libraries();
+      const [first, second] = [await open(), await open({ text: "2" })];
+      await list(first, book("a"));
+      await materialize(first, "shelf", shelve);
+      await list(second, book("a", "moved", { shelf: "low" }));
+      await materialize(second, "shelf", shelve);
+      await list(first, book("a", "moved", { shelf: "low" }));
+      await first.vacuum(VACUUM);
+      expect(await materialize(first, "shelf", shelve)).toMatchObject({ removed: 1 });
+    });
+
     test("a filter or unseen may name a column that only the new version has", async () => {
       const open = await libraries();
       await list(await open(), book("a"), book("b"));

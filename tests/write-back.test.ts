@@ -188,6 +188,14 @@ describe("input is parsed once", () => {
     expect(await contents(store, Doc)).toEqual([STORED]);
   });
 
+  test("from a root's listing, or with a warning if compute adds to a value", async () => {
+    const told = warnings();
+    const { store, Doc } = await docs({ id: z.string(), v: z.array(percent) });
+    const samples = [versioned({ id: "a", v: [0.5] })];
+    await materialize(store, Doc, (batch) => batch.map(({ row }) => ({ v: [...row.v, 0.25] })), { samples });
+    expect(told()).toEqual([expect.stringMatching(/"v" of "doc", .* was parsed as input/)]);
+  });
+
   test("from a filtered scan with the feature's schemas", async () => {
     const { store, Doc } = await docs({ id: z.string(), v: percent });
     const path = join(temporaryFolder(), "rows.csv");
@@ -205,6 +213,66 @@ describe("input is parsed once", () => {
       expect(await contents(store, Other, ["v"])).toEqual([{ v: 5000 }]);
     }
     expect(told()).toEqual([]);
+  });
+});
+
+describe("an instance is parsed once", () => {
+  test("by write and by the writer, also as a spread or when it is made of a stored row", async () => {
+    const told = warnings();
+    const { store, Doc } = await docs({ id: z.string(), v: percent });
+    const versions = versioned({});
+    const [a, b] = [new Doc({ id: "a", v: 0.5, ...versions }), new Doc({ id: "b", v: 0.25, ...versions })];
+    await store.write(Doc, [a, { ...b }, { id: "c", v: 25, ...versions }]);
+    const writer = new BufferedMetadataWriter(store);
+    for (const row of await store.read(Doc).toArray()) await writer.put({ doc: [new Doc(row)] });
+    await writer.stop();
+    const all = await store.read(Doc, { withSampleHistory: true }).toArray();
+    expect(all.map(({ id, v }) => id + v).sort()).toEqual(["a50", "a50", "b25", "b25", "c2500", "c2500"]);
+    expect(told()).toEqual([]);
+  });
+
+  test("but a column that was edited since is input", async () => {
+    const { store, Doc } = await docs({ id: z.string(), v: percent, list: z.array(percent) });
+    const row = Object.assign(new Doc({ id: "a", v: 0.5, list: [0.5] }), versioned({}));
+    row.list[0] = 0.25;
+    await store.write(Doc, [row]);
+    expect(await contents(store, Doc, ["v", "list"])).toEqual([{ v: 50, list: [25] }]);
+  });
+});
+
+describe("a key that comes from the input is stored as it is", () => {
+  async function sharingIds() {
+    const id = z.string().overwrite((it) => `s3://${it}`);
+    const made = await storeWith(() => ({
+      Doc: BaseFeature({ key: "doc", idColumns: ["id"], columns: { id } }),
+      Page: BaseFeature({
+        key: "page",
+        idColumns: ["id", "image"],
+        deps: [{ feature: "doc", lineage: LineageRelationship.expansion({ on: ["id"] }) }],
+        columns: { id, image: id },
+      }),
+      Score: BaseFeature({ key: "score", idColumns: ["id"], deps: ["doc"], columns: { id } }),
+    }));
+    await made.store.write(made.Doc, [versioned({ id: "a" })]);
+    return made;
+  }
+
+  test("by materialize, which still parses the IDs that compute chooses", async () => {
+    const { store, Page, Score } = await sharingIds();
+    for (const computed of [1, 0]) {
+      expect(await materialize(store, Score, (batch) => batch.map(() => ({})))).toMatchObject({ computed });
+      expect(await materialize(store, Page, (batch) => batch.map(() => [{ image: "b" }]))).toMatchObject({ computed });
+    }
+    expect(await contents(store, Page, ["id", "image"])).toEqual([{ id: "s3://a", image: "s3://b" }]);
+  });
+
+  test("from an increment", async () => {
+    const { store, Page, Score } = await sharingIds();
+    await store.write(Score, (await store.resolveUpdate(Score)).new);
+    const [parent] = await (await store.resolveUpdate(Page)).new.toArray();
+    await store.write(Page, [{ ...parent, image: "b" }]);
+    expect(await contents(store, Score, ["id"])).toEqual([{ id: "s3://a" }]);
+    expect(await contents(store, Page, ["id", "image"])).toEqual([{ id: "s3://a", image: "s3://b" }]);
   });
 });
 
@@ -229,6 +297,14 @@ describe("a row that may have been read", () => {
     await store.write(Doc, [row, row]);
     expect(await contents(store, Doc, NAMES)).toEqual([{ v: 5000, w: 5000, name: "ann" }]);
     expect(told()).toEqual([expect.stringContaining('"v"'), expect.stringContaining('"w"')]);
+  });
+
+  test("is input with a warning if a query leaves out its feature version", async () => {
+    const told = warnings();
+    const { store, Doc } = await written({ id: z.string(), v: percent }, { id: "a", v: 0.5 });
+    await store.write(Doc, store.sql("SELECT id, v, metaxy_provenance_by_field FROM doc"));
+    expect(await contents(store, Doc, ["v"])).toEqual([{ v: 5000 }]);
+    expect(told()).toEqual([expect.stringMatching(/"v" of "doc", 50 was parsed as input and became 5000/)]);
   });
 
   test("is kept in an edited export, but for a text that is not normalized", async () => {
@@ -302,25 +378,12 @@ describe("a derived feature", () => {
     const before = graph.featureVersion("score");
     graph.remove("score");
     graph.use(() => define("2"));
-    return { store, before, each, scores: () => contents(store, "score", ["v", "w"]) };
+    return { store, before, scores: () => contents(store, "score", ["v", "w"]) };
   }
   const LINEAGES = [
     ["identity", undefined],
     ["expansion", LineageRelationship.expansion({ on: ["id"] })],
   ] as const;
-
-  test.for(LINEAGES)(
-    "keeps what it takes from previous, but not input that is equal to it: %s",
-    async ([, lineage]) => {
-      const { store, each, scores } = await derived(lineage);
-      await materialize(
-        store,
-        "score",
-        each(({ previous }) => ({ v: (lineage ? previous[0] : previous).v, w: 50 })),
-      );
-      expect(await scores()).toEqual([{ v: 50, w: 5000 }]);
-    },
-  );
 
   test.for(LINEAGES)("keeps its values in rebaseStored: %s", async ([, lineage]) => {
     const { store, before, scores } = await derived(lineage);
@@ -342,5 +405,108 @@ describe("a derived feature", () => {
     const parents = (await store.resolveUpdate("score")).new;
     await store.write("score", store.read("score", { featureVersion: before }), { replaceChildren: parents });
     expect(await scores()).toEqual([{ v: 50, w: 50 }]);
+  });
+});
+
+describe("a result that is computed again", () => {
+  /** Runs `first`, changes the given fields of the input, and runs `second`. With `at` as an ID it is an expansion. */
+  async function recomputed(columns: object, changed: string[], first, second) {
+    const told = warnings();
+    const expands = "at" in columns;
+    const fields = ["v", "w"];
+    const { store } = await storeWith(() => ({
+      Doc: BaseFeature({ key: "doc", idColumns: ["id"], fields }),
+      Score: BaseFeature({
+        key: "score",
+        idColumns: expands ? ["id", "at"] : ["id"],
+        deps: [{ feature: "doc", ...(expands && { lineage: LineageRelationship.expansion({ on: ["id"] }) }) }],
+        fields,
+        columns: { id: z.string(), ...columns },
+      }),
+    }));
+    for (const [compute, bumped] of [
+      [() => first, []],
+      [second, changed],
+    ]) {
+      const versions = Object.fromEntries(fields.map((name) => [name, bumped.includes(name) ? "2" : "1"]));
+      await store.write("doc", [{ id: "a", metaxy_provenance_by_field: versions }]);
+      await materialize(store, "score", (batch) => batch.map(({ previous }) => compute(previous)), { retries: 0 });
+    }
+    const rows = await contents(store, "score", Object.keys(columns));
+    return { rows: rows.sort((left, right) => left.at - right.at), told: told() };
+  }
+  const next = z
+    .int()
+    .transform((n) => n + 1)
+    .pipe(z.int());
+  const parsedAsInput = (name: string) => expect.stringMatching(`"${name}" of "score", .* was parsed as input`);
+  const pair = { v: percent, w: percent };
+  const halves = { v: 0.5, w: 0.5 };
+
+  test("keeps what it takes over for an unchanged field, but not input that it never read", async () => {
+    expect(await recomputed(pair, ["w"], halves, (previous) => ({ v: previous.v, w: 50 }))).toEqual({
+      rows: [{ v: 50, w: 5000 }],
+      told: [],
+    });
+  });
+
+  test("is input for a changed field, with a warning if it equals what was read", async () => {
+    expect(await recomputed(pair, ["w"], halves, (previous) => ({ ...previous, w: 50 }))).toEqual({
+      rows: [{ v: 50, w: 5000 }],
+      told: [parsedAsInput("w")],
+    });
+  });
+
+  test.for([
+    [["v", "w"], 5000, parsedAsInput("other")],
+    [["w"], 50, expect.stringMatching(/"other" of "score", 50 is kept as it is/)],
+  ] as const)("is told if no field has its column's name, when %j changed", async ([changed, other, warning]) => {
+    const found = await recomputed({ other: percent }, [...changed], { other: 0.5 }, (previous) => ({ ...previous }));
+    expect(found).toEqual({ rows: [{ other }], told: [warning] });
+  });
+
+  test.for([
+    ["a value", { at: z.int(), v: next }, (at) => ({ at, v: at }), [0, 1, 2].map((at) => ({ at, v: at + 1 }))],
+    ["an ID", { at: next }, (at) => ({ at }), [1, 2, 3].map((at) => ({ at }))],
+  ] as const)("does not take %s for that of a sibling", async ([, columns, child, expected]) => {
+    const children = [0, 1, 2].map(child);
+    for (const changed of [["w"], ["v", "w"]]) {
+      const { rows } = await recomputed(columns, changed, children, (previous) => JSON.stringify(previous) && children);
+      expect(rows).toEqual(expected);
+    }
+  });
+
+  test("keeps what a child takes over from the one with its IDs", async () => {
+    const first = [0, 1].map((at) => ({ at, v: at + 1 }));
+    const second = (previous) => [1, 0].map((at) => ({ at, v: previous[at].v }));
+    expect(await recomputed({ at: next, v: percent }, ["w"], first, second)).toEqual({
+      rows: [1, 2].map((at) => ({ at, v: at * 100 })),
+      told: [],
+    });
+  });
+
+  test("keeps the very rows and objects of previous, but not what was assigned to them", async () => {
+    const columns = { at: next, v: percent, w: z.array(percent) };
+    const first = [0, 1].map((at) => ({ at, v: 0.5, w: [0.5] }));
+    const second = ([one, two]) => [one, Object.assign(two, { v: 0.25 }), { at: 8, v: 1, w: one.w }];
+    expect(await recomputed(columns, ["v", "w"], first, second)).toEqual({
+      rows: [
+        [1, 50],
+        [2, 25],
+        [9, 100],
+      ].map(([at, v]) => ({ at, v, w: [50] })),
+      told: [],
+    });
+  });
+
+  test.for([
+    ["a list", z.array(percent), [0.5], (v) => [...v, 0.25], [5000, 25]],
+    ["a list in place", z.array(percent), [0.5], (v) => v.push(0.25) && v, [5000, 25]],
+    ["an object", z.object({ p: percent, n: z.int() }), { p: 0.5, n: 1 }, (v) => ({ ...v, n: 2 }), { p: 5000, n: 2 }],
+  ] as const)("is input with a warning if it edits %s", async ([, schema, input, edit, v]) => {
+    expect(await recomputed({ v: schema }, ["w"], { v: input }, (previous) => ({ v: edit(previous.v) }))).toEqual({
+      rows: [{ v }],
+      told: [parsedAsInput("v")],
+    });
   });
 });

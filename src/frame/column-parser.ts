@@ -6,18 +6,20 @@ import { isDeepStrictEqual } from "node:util";
 import type { DeclaredColumn } from "../model/declared-columns.js";
 import type { UntypedRow } from "../model/feature-types.js";
 import { changesValues, effectOf, isAbsent, outputSchema } from "../model/output-schema.js";
+import { storedValuesOf } from "../model/parsed-row.js";
 import { tryParse } from "../model/schema-tree.js";
 import { FEATURE_VERSION } from "../model/system-columns.js";
 import { show } from "../model/text.js";
 import { mayBeOutput, parseInput, parseStored } from "./parse-value.js";
-import { isUnedited, storedValuesOf, type TargetFeature } from "./stored-values.js";
+import type { TargetFeature } from "./stored-values.js";
 import { emitWarning } from "./warning.js";
 
 /**
  * What is known of all the rows: that they are the target's `"stored"` rows, that they are `"input"`, or only that they
- * came as `"objects"` or as a `"table"`, which is a file, a query or another library's frame.
+ * came as `"objects"`, as a `"query"`, which is any other frame of a store, or as a `"table"`, which is a file or another
+ * library's frame.
  */
-export type RowKind = "stored" | "input" | "objects" | "table";
+export type RowKind = "stored" | "input" | "objects" | "query" | "table";
 
 const isSame = (left: unknown, right: unknown): boolean => isDeepStrictEqual(left ?? null, right ?? null);
 
@@ -37,8 +39,8 @@ export class ColumnParser {
   parse(value: unknown, row: UntypedRow, index: number): unknown {
     const { column, target } = this;
     if (this.#kind === "input" || !target) return parseInput(column, value, index);
-    if (this.#kind === "stored" || isUnedited(row, target.key, column.name)) return parseStored(column, value, index);
-    if (this.#kind === "table" && target.hasVersion(row[FEATURE_VERSION])) return this.#parseExported(value, index);
+    if (this.#kind === "stored" || target.keeps(row, column.name)) return parseStored(column, value, index);
+    if (this.#kind !== "objects" && target.hasVersion(row[FEATURE_VERSION])) return this.#parseExported(value, index);
     const parsed = parseInput(column, value, index);
     if (!this.#warned && this.#mayHaveBeenRead(row, target) && !isSame(value, parsed) && this.#isOutput(value))
       this.#warnOfChange(value, parsed);
@@ -52,6 +54,8 @@ export class ColumnParser {
 
   /** An edit may have been computed from the value that was read, which matters unless the schema only normalizes. */
   #mayHaveBeenRead(row: UntypedRow, target: TargetFeature): boolean {
+    // A query may have selected stored values and left out the feature version.
+    if (this.#kind === "query" && isAbsent(row[FEATURE_VERSION])) return true;
     if (!target.mayOwn(row)) return false;
     const stored = storedValuesOf(row);
     if (!stored) return true;
@@ -84,7 +88,7 @@ export class ColumnParser {
     this.#warn(
       `${show(value)} was parsed as input and became ${show(parsed)}, but its row looks like one that was read. ` +
         "To keep stored values, write the frame itself, or its rows or spreads of them with this column unedited. " +
-        "If it is input, leave out the system columns other than the versions by field.",
+        "If it is input, pass plain objects with no system columns other than the versions by field.",
     );
   }
 

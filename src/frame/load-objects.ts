@@ -30,7 +30,7 @@ export interface RowRules {
   readonly origin?: "frame" | "foreign";
   /** The feature whose schemas `declared` holds. Its own stored values are not parsed a second time. */
   readonly target?: TargetFeature | undefined;
-  /** By default, `"table"` if the rows have an `origin`, and else `"objects"`. */
+  /** By default, it follows from `origin`. */
   readonly kind?: RowKind | undefined;
   /** Whether a frame of the target's stored rows is taken unchecked, because it is checked when it is written. */
   readonly trustsStored?: boolean;
@@ -56,6 +56,8 @@ export function rowError(
     `${action}: ${place}${column === undefined ? "" : `, column ${show(column)}`}: ${problem}`,
   );
 }
+
+const KIND_BY_ORIGIN = { frame: "query", foreign: "table" } as const;
 
 const needsHint = (type: DataType): boolean => hasKind(type, "map") || hasKind(type, "json");
 
@@ -85,7 +87,7 @@ class Loader {
     private readonly builder: RelationBuilder,
     private readonly rules: RowRules,
   ) {
-    const { declared, target, origin, kind = origin ? "table" : "objects" } = rules;
+    const { declared, target, origin, kind = origin ? KIND_BY_ORIGIN[origin] : "objects" } = rules;
     this.#parsers = new Map(declared.map((column) => [column.name, new ColumnParser(column, kind, target)]));
     if (!rules.partial) for (const { name, type } of rules.declared) this.#types.set(name, type);
     this.#admit(Object.fromEntries((rules.names ?? []).map((name) => [name, null])), 0);

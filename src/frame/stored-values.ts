@@ -4,55 +4,21 @@
  * A frame knows whose rows it holds. A row object that is read from it is given a record of its values. Rows that have
  * been through a file or another library have only their feature version to go by.
  */
-import { isDeepStrictEqual } from "node:util";
+import { namesOf } from "../model/data-type.js";
 import type { DeclaredColumn } from "../model/declared-columns.js";
 import type { UntypedRow } from "../model/feature-types.js";
 import type { FeatureGraph } from "../model/graph.js";
 import { changesValues } from "../model/output-schema.js";
+import { attachStoredValues, isUnedited, markAsParsed, storedValuesOf } from "../model/parsed-row.js";
+import { snapshotOfProperties } from "../model/snapshot.js";
 import type { FeatureSpec } from "../model/spec.js";
-import { DATA_VERSION_BY_FIELD, FEATURE_VERSION, PROVENANCE, PROVENANCE_BY_FIELD } from "../model/system-columns.js";
-import { snapshotOf, snapshotOfProperties } from "./snapshot.js";
+import { FEATURE_VERSION, PROVENANCE } from "../model/system-columns.js";
+import { grainOf } from "../plan/grain.js";
 
 /** The feature whose schemas some rows have been through. */
 export interface ParsedBy {
   readonly key: string;
   readonly declaredColumns: readonly DeclaredColumn[];
-}
-
-/** What a row held, when it was read, in the columns whose schemas change values. */
-export interface StoredValues {
-  readonly feature: string;
-  readonly values: UntypedRow;
-}
-
-/** Shared by all copies of this package. The property is not enumerable, so rows compare and print as without it. */
-const STORED_VALUES = Symbol.for("metaxy-ts.storedValues");
-/** The record is kept on these columns' objects, because a spread of the row hands them on. */
-const CARRIERS = [PROVENANCE_BY_FIELD, DATA_VERSION_BY_FIELD];
-
-type Carrier = { readonly [STORED_VALUES]?: StoredValues } | null | undefined;
-
-export function attachStoredValues(carrier: unknown, stored: StoredValues): void {
-  if (typeof carrier === "object" && carrier !== null)
-    Object.defineProperty(carrier, STORED_VALUES, { value: stored, configurable: true });
-}
-
-export function storedValuesOf(row: UntypedRow): StoredValues | undefined {
-  return (
-    (row as Carrier)?.[STORED_VALUES] ??
-    (row[PROVENANCE_BY_FIELD] as Carrier)?.[STORED_VALUES] ??
-    (row[DATA_VERSION_BY_FIELD] as Carrier)?.[STORED_VALUES]
-  );
-}
-
-/** Whether the row was read from this feature, and the column still holds what it did then. */
-export function isUnedited(row: UntypedRow, feature: string, column: string): boolean {
-  const stored = storedValuesOf(row);
-  return (
-    stored?.feature === feature &&
-    Object.hasOwn(stored.values, column) &&
-    isDeepStrictEqual(stored.values[column], row[column])
-  );
 }
 
 export const changingColumns = (declared: readonly DeclaredColumn[]): DeclaredColumn[] =>
@@ -61,14 +27,11 @@ export const changingColumns = (declared: readonly DeclaredColumn[]): DeclaredCo
 /** Gives freshly decoded rows their records. It does nothing if no schema of the feature changes values. */
 export function withStoredValues(rows: UntypedRow[], parsedBy: ParsedBy | undefined): UntypedRow[] {
   const [first = {}] = rows;
-  const columns = changingColumns(parsedBy?.declaredColumns ?? []).filter(({ name }) => Object.hasOwn(first, name));
+  const columns = namesOf(changingColumns(parsedBy?.declaredColumns ?? [])).filter((name) =>
+    Object.hasOwn(first, name),
+  );
   if (!parsedBy || columns.length === 0) return rows;
-  for (const row of rows) {
-    const values: UntypedRow = {};
-    for (const { name } of columns) values[name] = snapshotOf(row[name]);
-    const stored = { feature: parsedBy.key, values };
-    for (const name of CARRIERS) attachStoredValues(row[name], stored);
-  }
+  for (const row of rows) markAsParsed(row, parsedBy.key, columns);
   return rows;
 }
 
@@ -85,6 +48,7 @@ export function snapshotOfRow(row: unknown): unknown {
 export class TargetFeature {
   readonly key: string;
   readonly #keyByVersion = new Map<string, string | undefined>();
+  #inputKeys: readonly string[] | undefined;
 
   /** `isStoredAt` says whether the store has rows of the feature at a version. */
   constructor(
@@ -98,6 +62,24 @@ export class TargetFeature {
   /** Whether this is the feature's current version, or one that the store knows it by. */
   hasVersion(version: unknown): boolean {
     return typeof version === "string" && (this.#keyAt(version) === this.key || this.isStoredAt(version));
+  }
+
+  /** Whether the row's value of the column is known to need no parsing: it is unedited, or the key of an increment's row. */
+  keeps(row: UntypedRow, column: string): boolean {
+    if (isUnedited(row, this.key, column)) return true;
+    if (this.spec.isRoot || typeof row[PROVENANCE] !== "string" || typeof row[FEATURE_VERSION] === "string")
+      return false;
+    this.#inputKeys ??= this.#findInputKeys();
+    return this.#inputKeys.includes(column);
+  }
+
+  #findInputKeys(): readonly string[] {
+    try {
+      return grainOf(this.graph, this.spec).compared;
+    } catch {
+      // A feature with a missing dep has no increment.
+      return [];
+    }
   }
 
   /** Whether the row has the system columns of one that was read, and not from another feature. */

@@ -3,8 +3,17 @@ import { check, isPlainObject } from "./arguments.js";
 import type { ColumnSchemas } from "./declared-columns.js";
 import { type Declaration, isFeatureClass, projectName } from "./definition.js";
 import { MetaxyError } from "./errors.js";
-import type { CheckedConfig, FeatureConfig, FeatureShape, Flatten, ShapeOfConfig } from "./feature-types.js";
+import type {
+  CheckedConfig,
+  FeatureConfig,
+  FeatureShape,
+  Flatten,
+  ShapeOfConfig,
+  UntypedRow,
+} from "./feature-types.js";
 import { FeatureGraph } from "./graph.js";
+import { changesValues, isAbsent, outputSchema } from "./output-schema.js";
+import { attachStoredValues, CARRIERS, isUnedited, markAsParsed } from "./parsed-row.js";
 import { FeatureSpec } from "./spec.js";
 import { show } from "./text.js";
 import { sizeProblem } from "./value-size.js";
@@ -30,6 +39,26 @@ const classSettings = z.object({
     )
     .optional(),
 });
+
+/** Fills an instance with the parsed row. No value is parsed twice, here or when the instance is written. */
+function construct(instance: object, row: unknown, key: string, columns: ColumnSchemas): void {
+  const changing = Object.entries(columns).filter(([, schema]) => changesValues(schema));
+  const given = Object(row) as UntypedRow;
+  const outputs = changing
+    .filter(([name]) => !isAbsent(given[name]) && isUnedited(given, key, name))
+    .map(([name, schema]) => [name, outputSchema(schema)] as const);
+  const schema = z.looseObject({ ...columns, ...Object.fromEntries(outputs) });
+  const problem = sizeProblem(row, schema);
+  if (problem) throw new MetaxyError("INVALID_ROW", `Invalid row of ${show(key)}: ${problem}`);
+  const parsed: UntypedRow = check(schema, row, `row of ${show(key)}`, "INVALID_ROW");
+  if (changing.length > 0) {
+    // The caller may share one object of versions among many rows.
+    for (const name of CARRIERS) if (isPlainObject(parsed[name])) parsed[name] = { ...parsed[name] };
+    const names = changing.map(([name]) => name);
+    attachStoredValues(instance, markAsParsed(parsed, key, names));
+  }
+  Object.assign(instance, parsed);
+}
 
 /**
  * Declares a feature and adds it to the active graph.
@@ -63,10 +92,7 @@ export function BaseFeature(config: FeatureConfig): unknown {
       .filter(isFeatureClass);
 
     constructor(row: unknown) {
-      const schema = z.looseObject(columns ?? {});
-      const problem = sizeProblem(row, schema);
-      if (problem) throw new MetaxyError("INVALID_ROW", `Invalid row of ${show(spec.key)}: ${problem}`);
-      Object.assign(this, check(schema, row, `row of ${show(spec.key)}`, "INVALID_ROW"));
+      construct(this, row, spec.key, columns ?? {});
     }
   }
   FeatureGraph.active().add(Feature);

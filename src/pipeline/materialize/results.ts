@@ -1,10 +1,10 @@
 /** Makes rows of what `compute` returned, and finds those that the store would refuse before they are buffered with others. */
 
-import { snapshotOf } from "../../frame/snapshot.js";
 import { isPlainObject } from "../../model/arguments.js";
 import type { Column } from "../../model/data-type.js";
 import { hasCode, MetaxyError } from "../../model/errors.js";
 import type { UntypedRow } from "../../model/feature-types.js";
+import { snapshotOf } from "../../model/snapshot.js";
 import {
   DATA_VERSION,
   DATA_VERSION_BY_FIELD,
@@ -89,15 +89,17 @@ function rowOf(job: Job, task: Task, result: unknown): UntypedRow {
     const problem = Array.isArray(row[name]) && sizeProblem(row[name]);
     if (problem) throw invalid(`In the column ${show(name)} of a result, ${problem}`);
   }
-  task.handed?.mark(row, result, sample);
   return row;
 }
 
 function rowsOf(job: Job, task: Task, result: unknown): UntypedRow[] {
   if (result instanceof Error) throw result;
-  if (!job.grain.expands) return [rowOf(job, task, result)];
-  if (Array.isArray(result)) return [...result].map((child) => rowOf(job, task, child));
-  throw invalid(`compute gave ${show(result)} for a parent. Give the list of its children, which may be empty.`);
+  const given = job.grain.expands ? result : [result];
+  if (!Array.isArray(given))
+    throw invalid(`compute gave ${show(result)} for a parent. Give the list of its children, which may be empty.`);
+  const rows = Array.from(given, (each) => rowOf(job, task, each));
+  task.handed?.mark(rows, given);
+  return rows;
 }
 
 export class ResultChecker {

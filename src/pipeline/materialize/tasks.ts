@@ -17,7 +17,7 @@ import { column, hasColumn, type Named, type Plan, project, sort, union, without
 import type { Job } from "./job.js";
 import { byKey, pick, type SameKey } from "./keys.js";
 import { FLAGGED, type Previous } from "./previous-rows.js";
-import { HandedValues, type Watcher } from "./taken-over.js";
+import { HandedValues, Watcher } from "./taken-over.js";
 
 export type Versions = Readonly<Record<string, string>>;
 
@@ -94,7 +94,7 @@ function taskOf(
   { keys, grain, spec, aggregates }: Job,
   records: SameKey,
   changesOf: Changes,
-  watch: Watcher | undefined,
+  watcher: Watcher | undefined,
 ): Task {
   const own = records.length === 1 ? records : records.filter((it) => it[ROW]);
   const old = own.length === records.length ? NONE : records.filter((it) => it[OLD_ROW]);
@@ -104,18 +104,19 @@ function taskOf(
   const key = pick(record, keys);
   const provenance = { ...given };
   const changedFields = changesOf(given, old);
-  const previous = grain.expands ? old.map((it) => it[OLD_ROW]) : old[0]?.[OLD_ROW];
+  const oldRows = old.map((it) => it[OLD_ROW] as UntypedRow);
+  const previous = grain.expands ? oldRows : oldRows[0];
   const input = aggregates
     ? { key, rows: own.map((it) => it[ROW]), provenance, changedFields, previous }
     : { key, row, provenance, changedFields, previous };
   const sample = spec.isRoot ? { ...row } : undefined;
-  const handed = watch?.([...old.map((it) => it[OLD_ROW] as UntypedRow), ...(sample ? [row] : [])]);
+  const handed = watcher && new HandedValues(watcher, oldRows, sample && row, changedFields);
   return { input, record, provenance: given, sample, handed };
 }
 
 export async function* batchesOf(job: Job, rows: Plan, previous: Previous | undefined): AsyncGenerator<Task[]> {
   const changesOf = changesIn(job, previous);
-  const watch = HandedValues.watcher(job.definition);
+  const watcher = Watcher.of(job);
   for await (const batch of byKey(job, recordsOf(job, rows, previous?.rows), job.settings.batchSize))
-    yield batch.map((records) => taskOf(job, records, changesOf, watch));
+    yield batch.map((records) => taskOf(job, records, changesOf, watcher));
 }

@@ -2,7 +2,7 @@
 import type { Relation } from "../../engine/relation.js";
 import { Frame } from "../../frame/frame.js";
 import { loadRows } from "../../frame/load-rows.js";
-import { snapshotOfRow } from "../../frame/stored-values.js";
+import { snapshotOfRow, TargetFeature } from "../../frame/stored-values.js";
 import type { Column } from "../../model/data-type.js";
 import type { FeatureDefinition } from "../../model/definition.js";
 import type { FeatureGraph } from "../../model/graph.js";
@@ -103,8 +103,10 @@ export class Intake {
         grown.set(definition, evolve(earlier, columns, rules.action));
         loaded.push({ definition, rows: relation });
       }
-      for (const [definition, columns] of grown)
-        this.#accepted.set(definition, { columns, looksFamiliar: quickCheck(definition, columns) });
+      for (const [definition, columns] of grown) {
+        const looksFamiliar = quickCheck(definition, columns, new TargetFeature(definition.spec, this.graph));
+        this.#accepted.set(definition, { columns, looksFamiliar });
+      }
       for (const { rows } of loaded) rows.retain();
       return loaded;
     });

@@ -3,7 +3,7 @@
  * refuses anything. Whatever it is unsure of goes through the write's own checks, so their rules exist only once.
  */
 import { parseInput, parseStored } from "../../frame/parse-value.js";
-import { isUnedited } from "../../frame/stored-values.js";
+import type { TargetFeature } from "../../frame/stored-values.js";
 import { isPlainObject } from "../../model/arguments.js";
 import type { Column, DataType } from "../../model/data-type.js";
 import type { FeatureDefinition } from "../../model/definition.js";
@@ -77,7 +77,11 @@ function valuesOf(type: DataType): Test {
 }
 
 /** `columns` are those of rows that the feature's table is known to take. */
-export function quickCheck({ spec, declaredColumns }: FeatureDefinition, columns: readonly Column[]): Test {
+export function quickCheck(
+  { spec, declaredColumns }: FeatureDefinition,
+  columns: readonly Column[],
+  target: TargetFeature,
+): Test {
   const declared = declaredColumns.map((column) => ({ column, fits: valuesOf(column.type) }));
   const tests = new Map<string, Test>();
   for (const { name, type } of columns) {
@@ -91,7 +95,7 @@ export function quickCheck({ spec, declaredColumns }: FeatureDefinition, columns
   const passesSchemas = (row: Record<string, unknown>): boolean =>
     declared.every(({ column, fits }) => {
       const { name, schema } = column;
-      const parse = changesValues(schema) && isUnedited(row, spec.key, name) ? parseStored : parseInput;
+      const parse = changesValues(schema) && target.keeps(row, name) ? parseStored : parseInput;
       const parsed = parse(column, row[name], 0);
       return fits(parsed) && !(isAbsent(parsed) && spec.idColumns.includes(name));
     });

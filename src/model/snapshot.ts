@@ -1,8 +1,8 @@
 /** Copies values, so that their owner may change or reuse them while they wait to be written. */
-import { isPlainObject } from "../model/arguments.js";
-import type { UntypedRow } from "../model/feature-types.js";
-import { dateFromMicros, microsOf } from "../model/timestamp.js";
-import { MAX_VALUE_DEPTH } from "../model/value-size.js";
+import { isPlainObject } from "./arguments.js";
+import type { UntypedRow } from "./feature-types.js";
+import { dateFromMicros, microsOf } from "./timestamp.js";
+import { MAX_VALUE_DEPTH } from "./value-size.js";
 
 /** Remembering each copy is slow, so it starts only once a value has proved larger or deeper than this. */
 const MAX_UNSHARED_SLOTS = 10_000;

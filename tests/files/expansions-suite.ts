@@ -1,5 +1,5 @@
 import { BaseFeature, LineageRelationship, type MetadataStore, materialize } from "metaxy-ts";
-import { afterEach, beforeEach, expect, test, vi } from "vitest";
+import { afterEach, beforeEach, expect, onTestFinished, test, vi } from "vitest";
 import { z } from "zod";
 import { defined, valuesIn, versioned } from "../support/stores.js";
 
@@ -48,6 +48,33 @@ export async function textsIn(store: MetadataStore, feature: string) {
   for (const { doc, text } of (await store.read(feature).toArray()).sort((a, b) => (a.id < b.id ? -1 : 1)))
     texts[doc as string] = (texts[doc as string] ?? "") + text;
   return texts;
+}
+
+/** Reads children and writes them back in upper case. */
+async function edit(store: MetadataStore, ...ids: string[]) {
+  tick();
+  const rows = (await store.read("chunk").toArray()).filter(({ id }) => ids.includes(id as string));
+  await store.write(
+    "chunk",
+    rows.map((row) => ({ ...row, text: (row.text as string).toUpperCase() })),
+  );
+}
+
+/** Writes a child as a new row, whether or not its ID is taken. */
+async function put(store: MetadataStore, id: string, text: string) {
+  tick();
+  await store.write("chunk", [versioned({ doc: id[0], id, text })]);
+}
+
+async function remove(store: MetadataStore, id: string) {
+  tick();
+  await store.delete("chunk", { filters: { id } });
+}
+
+function collectWarnings() {
+  const warn = vi.spyOn(process, "emitWarning").mockImplementation(() => {});
+  onTestFinished(() => warn.mockRestore());
+  return () => warn.mock.calls.map(([message]) => message);
 }
 
 async function newDocs(store: MetadataStore, feature: string, ...docs: string[]) {
@@ -104,18 +131,73 @@ export function expansionsSuite(openSource: Open, openDestination: Open) {
     },
   );
 
-  test("a later change wins back a child that the other store has retired or rewritten", async () => {
+  test("the later expansion wins, whatever was done to the earlier one since", async () => {
     const [source, copy] = await twoStores();
     await expand(source, "chunk", { a: "xyz" });
-    await expand(copy, "chunk", { a: "ABC", b: "ABC" });
-    await expand(copy, "chunk", { a: "A" });
-    await expand(source, "chunk", { b: "xyz" });
-    await expand(source, "chunk", { b: "x" });
-    tick();
-    await source.delete("chunk", { filters: { id: "a1" } });
-    await copy.delete("chunk", { filters: { id: "b1" } });
+    await expand(copy, "chunk", { b: "abc", c: "abc", d: "ab" });
+    await source.copyMetadata(copy, { globalFilters: "doc >= 'c'" });
+    await expand(copy, "chunk", { a: "AB", c: "XY", d: "X" });
+    await expand(source, "chunk", { b: "xy" });
+    await remove(source, "a1");
+    await remove(copy, "b1");
+    await remove(source, "c2");
+    await edit(source, "a2", "c0");
+    await put(source, "d0", "p");
+    await put(source, "d1", "q");
+    const expected = { a: "AB", b: "xy", c: "XY", d: "X" };
+    const warnings = collectWarnings();
     await copy.copyMetadata(source);
-    expect(await textsIn(copy, "chunk")).toEqual({ a: "xz", b: "AC" });
+    expect(await textsIn(copy, "chunk")).toEqual(expected);
+    expect(warnings()).toEqual([expect.stringContaining("soft-deleted 1 of its children")]);
+    await edit(source, "a0", "c1");
+    await copy.copyMetadata(source);
+    await source.copyMetadata(copy);
+    expect([await textsIn(copy, "chunk"), await textsIn(source, "chunk")]).toEqual([expected, expected]);
+  });
+
+  test("edits and deletes merge, even if no child is left as it was", async () => {
+    const [source, copy] = await twoStores();
+    await expand(copy, "chunk", { a: "ab", b: "abc", c: "ab", d: "ab" });
+    await source.copyMetadata(copy);
+    await edit(copy, "a0");
+    await remove(copy, "b1");
+    await put(copy, "c2", "+");
+    await put(source, "c0", "x");
+    await put(source, "c1", "y");
+    await put(source, "d2", "+");
+    await edit(copy, "d0", "d1");
+    await edit(source, "a1", "b0", "b2");
+    await copy.copyMetadata(source);
+    expect(await textsIn(copy, "chunk")).toEqual({ a: "AB", b: "AC", c: "xy+", d: "AB+" });
+  });
+
+  test("children written by hand over a fallback leave their siblings alone", async () => {
+    const copy = await openDestination({ graph });
+    const source = await openSource({ graph, fallbackStores: [copy] });
+    await expand(copy, "chunk", { a: "abc", b: "ab", c: "ab", d: "ab" });
+    await edit(source, "a1");
+    await put(source, "b2", "+");
+    await put(source, "c0", "x");
+    await expand(source, "chunk", { d: "" });
+    const warnings = collectWarnings();
+    await copy.copyMetadata(source);
+    expect(await textsIn(copy, "chunk")).toEqual({ a: "aBc", b: "ab+", c: "xb" });
+    expect(warnings()).toEqual([
+      expect.stringContaining("soft-deleted 2 of its children"),
+      expect.stringContaining("merged the children of 2 of its parents"),
+    ]);
+  });
+
+  test("a run over a fallback replaces the children there", async () => {
+    const copy = await openDestination({ graph });
+    const source = await openSource({ graph, fallbackStores: [copy] });
+    const split = (texts: string) => (batch) => batch.map(() => [...texts].map((text, n) => ({ id: `a${n}`, text })));
+    await copy.write("doc", [versioned({ doc: "a" })]);
+    await materialize(copy, "chunk", split("abc"));
+    tick();
+    await materialize(source, "chunk", split("XY"));
+    await copy.copyMetadata(source);
+    expect(await textsIn(copy, "chunk")).toEqual({ a: "XY" });
   });
 
   test("changes to single children of the same expansion merge", async () => {

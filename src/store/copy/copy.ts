@@ -2,16 +2,17 @@
 
 import { z } from "zod";
 import { type CallOptions, callOptionsIn, callShape } from "../../frame/call-options.js";
+import { emitWarning } from "../../frame/warning.js";
 import { check, options, unchecked } from "../../model/arguments.js";
 import { MetaxyError } from "../../model/errors.js";
 import { entriesByFeature, type FeatureRef, tableName } from "../../model/keys.js";
-import { showAll } from "../../model/text.js";
+import { show, showAll } from "../../model/text.js";
 import { type Filters, parseFilters } from "../../plan/filter.js";
 import type { SnapshotRequest } from "../backend.js";
 import type { StoreContext } from "../context.js";
 import { Operation } from "../operation.js";
 import { FIELD_VERSIONS } from "../side-tables.js";
-import { type CopyJob, runTransfer } from "./run-transfer.js";
+import { type Copied, type CopyJob, runTransfer } from "./run-transfer.js";
 import { checkTypes } from "./table-merge.js";
 import { fieldVersionTransfers, transfersOf } from "./transfers.js";
 
@@ -54,6 +55,21 @@ function requireSameHashes(source: StoreContext, destination: StoreContext): voi
   );
 }
 
+/** An expansion is inferred from its rows' times, so the user is told where that mattered. */
+function warnOfGuesses(key: string, destination: StoreContext, { retired, undecided }: Copied): void {
+  const copy = `The copy of ${show(key)} to ${destination.display}`;
+  if (retired > 0)
+    emitWarning(
+      `${copy} soft-deleted ${retired} of its children, since the source seems to have expanded their parents later. ` +
+        "To get one back, read it with includeSoftDeleted and write it again with metaxy_deleted_at set to null.",
+    );
+  if (undecided > 0)
+    emitWarning(
+      `${copy} merged the children of ${undecided} of its parents one by one, since the newer ones may have been written by hand. ` +
+        "If they were meant to replace the others, delete those.",
+    );
+}
+
 export async function copyMetadata(
   destination: StoreContext,
   source: StoreContext,
@@ -74,6 +90,7 @@ export async function copyMetadata(
     source: source.backend.ordersByTime ?? false,
     destination: destination.backend.ordersByTime ?? false,
   };
+  const hasFallbacks = { source: source.chain().length > 1, destination: destination.chain().length > 1 };
   // The workload is one of the destination's, and only one of the two stores can say how far the call has come.
   const tablesOf = (features: readonly string[]): string[] => [...features.map(tableName), FIELD_VERSIONS.name];
   const reading = { ...call, workload: undefined, operation: "copy_out", tables: tablesOf(keys) };
@@ -95,7 +112,7 @@ export async function copyMetadata(
   return Operation.run(source, reading, async ({ snapshot }) => {
     // Every filter is bound, and every type is checked, before the first row is written.
     const { features, fieldVersions } = await Operation.run(destination, requestFor(keys), async (operation) => {
-      const scope = { ...settings, source: snapshot, destination: operation.snapshot, graph };
+      const scope = { ...settings, source: snapshot, destination: operation.snapshot, graph, hasFallbacks };
       const features = keys.map((key) => {
         const filters = [...global, ...own.flatMap(([owner, parsed]) => (owner === key ? parsed : []))];
         return { key, transfers: transfersOf(scope, graph.get(key), filters) };
@@ -108,7 +125,9 @@ export async function copyMetadata(
     for (const { key, transfers } of features) {
       let changed = false;
       for (const transfer of transfers) {
-        const { rows, records } = await runTransfer(jobOf([key]), transfer);
+        const copied = await runTransfer(jobOf([key]), transfer);
+        warnOfGuesses(key, destination, copied);
+        const { rows, records } = copied;
         changed ||= rows + records > 0;
         if (transfer.table.defined.name === tableName(key)) result.rowsCopied += rows;
       }

@@ -1,15 +1,14 @@
 /**
  * Plans what a copy adds so that each parent ends with the children of one store, never some of each. Does no I/O.
  *
- * Expanding a parent rewrites or retires all of its children. So two stores that share a live child hold the same
- * expansion, and their rows merge sample by sample. Any other parent is contested, and the store that changed it last wins.
- * The copy then retires the loser's children, and restores those of the winner that a later row would hide.
+ * For a contested parent, the copy retires the loser's children, and restores those of the winner that a later row would
+ * hide. The rows of any other parent merge sample by sample.
  *
  * These corrections take their times from the rows, not from the clock: a correction must not outrank an expansion that
  * the source makes while the copy runs.
  */
 import { BOOLEAN, TIMESTAMP } from "../../model/data-type.js";
-import { DELETED_AT, FEATURE_VERSION, HELPER_PREFIX, PROVENANCE, UPDATED_AT } from "../../model/system-columns.js";
+import { DELETED_AT, FEATURE_VERSION, HELPER_PREFIX, UPDATED_AT } from "../../model/system-columns.js";
 import { joinOn } from "../../plan/expected.js";
 import {
   and,
@@ -18,7 +17,6 @@ import {
   compare,
   type Expr,
   FALSE,
-  greatest,
   isNull,
   isTrue,
   literal,
@@ -28,7 +26,6 @@ import {
   TRUE,
 } from "../../plan/expr.js";
 import {
-  aggregate,
   column,
   extend,
   filter,
@@ -41,28 +38,17 @@ import {
   union,
   without,
 } from "../../plan/plan.js";
-import { DISTINCT_TIME, IS_DELETED, latestOf, ORDERED_TIME } from "./missing-rows.js";
+import { type Histories, SOURCE_WINS, WON_AT } from "./contested-parents.js";
+import { IS_DELETED, latestOf, ORDERED_TIME } from "./missing-rows.js";
 
 const helper = (name: string): string => HELPER_PREFIX + name;
 const TIME = helper("time");
-const SOURCE_WINS = helper("source_wins");
-/** When the winner last changed the parent. */
-const WON_AT = helper("won_at");
 /** Null if the row's parent is not contested. */
 const WON = helper("won");
 /** Whether the row takes part in the merge: it is in the destination, or is about to be added. */
 const MERGED = helper("merged");
 const RETIRES = helper("retires");
 const rival = (name: string): string => helper(`rival_${name}`);
-
-/** The children or the done markers of some parents: their timed histories in both stores, at the copied versions. */
-export interface Histories {
-  readonly keys: readonly string[];
-  readonly source: Plan;
-  readonly destination: Plan;
-  /** The source's rows that the destination lacks. */
-  readonly missing: Plan;
-}
 
 const microsecondAfter = (time: Expr): Expr => ({
   kind: "native",
@@ -72,36 +58,6 @@ const microsecondAfter = (time: Expr): Expr => ({
 });
 
 const laterOf = (left: Expr, right: Expr): Expr => choose(isTrue(compare(">", right, left)), right, left);
-
-function lastChanges(histories: readonly Plan[], parent: readonly string[], name: string): Plan {
-  const rows = union(histories.map((it) => select(it, [...parent, ORDERED_TIME])));
-  return aggregate(rows, keep(select(rows, parent).columns), [[name, greatest(column(rows, ORDERED_TIME))]]);
-}
-
-function sharingParents({ keys, source, destination }: Histories, parent: readonly string[]): Plan {
-  const identity = [...parent, ...keys, PROVENANCE, TIME];
-  // An earlier copy, in either direction, gave the row one of these times.
-  const live = (history: Plan): Plan => {
-    const rows = filter(latestOf(history), not(column(history, IS_DELETED)));
-    const times = [UPDATED_AT, DISTINCT_TIME, ORDERED_TIME];
-    return union(times.map((name) => select(extend(rows, [[TIME, column(rows, name)]]), identity)));
-  };
-  return select(match("semi", live(source), live(destination), [...new Set(identity)]), parent);
-}
-
-/** Those of the copied parents that are contested, each with its winner. `copied` has their columns and feature versions. */
-export function contestedParents(tables: readonly Histories[], copied: Plan, parent: readonly string[]): Plan {
-  const sides = (side: "source" | "destination"): Plan[] => tables.map((it) => it[side]);
-  const offered = match("semi", lastChanges(sides("source"), parent, WON_AT), copied, parent);
-  const contested = match("anti", offered, union(tables.map((it) => sharingParents(it, parent))), parent);
-  const both = joinOn("left", contested, lastChanges(sides("destination"), parent, TIME), parent);
-  const [source, destination] = [column(both, WON_AT), column(both, TIME)];
-  return project(both, [
-    ...keep(select(both, parent).columns),
-    [SOURCE_WINS, or([isNull(destination), compare(">=", source, destination)])],
-    [WON_AT, laterOf(source, destination)],
-  ]);
-}
 
 /** Samples, each with what is to be done with its latest row in one of the stores. See `corrected`. */
 export interface Corrections {
@@ -157,6 +113,9 @@ export function correctionsOf(histories: Histories, contested: Plan, parent: rea
     retired: ours.lost,
   };
 }
+
+/** Those of the corrections that delete a sample. */
+export const retiring = (corrections: Plan): Plan => filter(corrections, column(corrections, RETIRES));
 
 /** The rows to append for one store's corrections, made from its latest rows. */
 export function corrected(latest: Plan, corrections: Plan, keys: readonly string[]): Plan {

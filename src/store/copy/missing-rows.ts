@@ -12,6 +12,7 @@
 import { INTEGER, namesOf, TIMESTAMP } from "../../model/data-type.js";
 import {
   COMMIT,
+  CREATED_AT,
   DATA_VERSION,
   DELETED_AT,
   FEATURE_VERSION,
@@ -62,7 +63,16 @@ const IS_LATEST = helper("is_latest");
 const TIME = helper("time");
 const AGAIN = helper("again");
 
-const HISTORY_COLUMNS = [FEATURE_VERSION, PROVENANCE, DATA_VERSION, UPDATED_AT, DELETED_AT, COMMIT, POSITION];
+const HISTORY_COLUMNS = [
+  FEATURE_VERSION,
+  PROVENANCE,
+  DATA_VERSION,
+  CREATED_AT,
+  UPDATED_AT,
+  DELETED_AT,
+  COMMIT,
+  POSITION,
+];
 const identityOf = (keys: readonly string[]): string[] => [
   ...keys,
   FEATURE_VERSION,

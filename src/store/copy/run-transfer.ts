@@ -1,16 +1,18 @@
 /** Carries out one transfer, a range of inputs to a commit. */
+import { countOf, embeddedExecutor } from "../../engine/executor.js";
 import { isBulky, namesOf, TIMESTAMP } from "../../model/data-type.js";
 import { present } from "../../model/errors.js";
 import { FEATURE_VERSION, UPDATED_AT } from "../../model/system-columns.js";
 import { nowMicros } from "../../model/timestamp.js";
 import { and, type Expr, literal, TRUE } from "../../plan/expr.js";
-import { extend, filter, isEmpty, match, type Plan, requireColumn, select, union } from "../../plan/plan.js";
+import { column, extend, filter, isEmpty, match, type Plan, requireColumn, select, union } from "../../plan/plan.js";
 import type { Append, SnapshotRequest } from "../backend.js";
 import { commitRows } from "../commit-rows.js";
 import type { StoreContext } from "../context.js";
 import { EVERY_ROW, type TableShape } from "../feature-table.js";
 import { Operation } from "../operation.js";
-import { contestedParents, corrected, correctionsOf, type Histories } from "./expansions.js";
+import { contestedParents, type Histories, IS_DECIDED } from "./contested-parents.js";
+import { corrected, correctionsOf, retiring } from "./expansions.js";
 import { keyRanges } from "./key-ranges.js";
 import { type ByTime, latestOf } from "./missing-rows.js";
 import { RangeReader } from "./offers.js";
@@ -26,10 +28,14 @@ export interface CopyJob {
   readonly action: string;
 }
 
-/** How many rows the destination lacked: of the transfer's own table, and of its side tables. */
 export interface Copied {
+  /** How many rows the destination lacked: of the transfer's own table, and of its side tables. */
   readonly rows: number;
   readonly records: number;
+  /** How many of the destination's children were deleted without a tombstone from the source. */
+  readonly retired: number;
+  /** How many parents may or may not have been expanded again. */
+  readonly undecided: number;
 }
 
 const RANGE_ROWS = 100_000;
@@ -48,23 +54,35 @@ async function retiredNotes(operation: Operation, shape: TableShape, children: P
   return rows > 0 ? [{ table: shape.name, keys: shape.keys, rows: positioned }] : [];
 }
 
+interface Reconciliation {
+  readonly corrections: Map<TableMerge, Plan[]>;
+  notes: Append[];
+  retired: number;
+  undecided: number;
+}
+
 /** What to add to the children and the done markers so that each parent has those of one store. */
 async function reconcile(
   operation: Operation,
   { inputs, expansion, table }: Transfer,
   merges: readonly TableMerge[],
-): Promise<{ corrections: Map<TableMerge, Plan[]>; notes: Append[] }> {
-  const outcome = { corrections: new Map<TableMerge, Plan[]>(), notes: [] as Append[] };
+): Promise<Reconciliation> {
+  const outcome: Reconciliation = { corrections: new Map(), notes: [], retired: 0, undecided: 0 };
   const own = merges.filter(({ offer: { copy } }) => copy === table || copy === expansion?.done);
   const meet = own.some(({ known }) => !isEmpty(known)) && own.some(({ missing }) => missing.rows > 0);
   if (!expansion || !meet) return outcome;
   const parent = [...inputs, FEATURE_VERSION];
   const copied = union(own.map(({ offer }) => select(latestOf(offer.chosen), parent)));
-  const contested = await operation.compute(contestedParents(own.map(historiesOf), copied, parent));
-  for (const merge of contested.rows > 0 ? own : []) {
+  const [children, done] = [historiesOf(present(own[0])), historiesOf(present(own[1]))];
+  const { mayBePartial } = expansion;
+  const found = await operation.compute(contestedParents({ children, done, parent, mayBePartial }, copied));
+  const count = (rows: Plan): Promise<number> => countOf(embeddedExecutor(operation.request.signal), rows);
+  const contested = filter(found.plan, column(found.plan, IS_DECIDED));
+  outcome.undecided = found.rows - (await count(contested));
+  for (const merge of found.rows > outcome.undecided ? own : []) {
     const histories = historiesOf(merge);
     const { keys } = histories;
-    const { source, destination, retired } = correctionsOf(histories, contested.plan, parent);
+    const { source, destination, retired } = correctionsOf(histories, contested, parent);
     const held = async (rows: Plan): Promise<Plan> => (await operation.compute(rows)).plan;
     const [ours, gone] = [await held(destination), await held(retired)];
     const sample = [...keys, FEATURE_VERSION];
@@ -73,8 +91,9 @@ async function reconcile(
       await held(corrected(latestOf(merge.offer.chosen), source, keys)),
       await held(corrected(latest, ours, keys)),
     ]);
-    if (merge.offer.copy === table)
-      outcome.notes = await retiredNotes(operation, expansion.retired, match("semi", latest, gone, sample));
+    if (merge.offer.copy !== table) continue;
+    outcome.retired = await count(retiring(ours));
+    outcome.notes = await retiredNotes(operation, expansion.retired, match("semi", latest, gone, sample));
   }
   return outcome;
 }
@@ -91,8 +110,8 @@ async function commitRange(
   for (const offer of offers)
     merges.push(await TableMerge.of(operation, { range, inputs: transfer.inputs, byTime, action }, offer));
   const [rows = 0, ...others] = merges.map(({ missing }) => missing.rows);
-  const copied = { rows, records: others.reduce((sum, count) => sum + count, 0) };
-  const { corrections, notes } = await reconcile(operation, transfer, merges);
+  const { corrections, notes, ...guesses } = await reconcile(operation, transfer, merges);
+  const copied = { rows, records: others.reduce((sum, count) => sum + count, 0), ...guesses };
   const appends: Append[] = [];
   for (const merge of merges) appends.push(...(await merge.appends(corrections.get(merge) ?? [])));
   if (appends.length === 0) return copied;
@@ -124,7 +143,7 @@ function rangesOf({ table, records, inputs }: Transfer): AsyncIterable<Expr> | E
 
 export async function runTransfer(job: CopyJob, transfer: Transfer): Promise<Copied> {
   const { destination, request, withSampleHistory } = job;
-  const total = { rows: 0, records: 0 };
+  const total = { rows: 0, records: 0, retired: 0, undecided: 0 };
   for await (const range of rangesOf(transfer)) {
     const reader = new RangeReader(transfer, range, withSampleHistory, request.signal);
     try {
@@ -133,6 +152,8 @@ export async function runTransfer(job: CopyJob, transfer: Transfer): Promise<Cop
       const copied = await Operation.retry(destination, request, (it) => commitRange(it, job, transfer, offers, range));
       total.rows += copied.rows;
       total.records += copied.records;
+      total.retired += copied.retired;
+      total.undecided += copied.undecided;
     } finally {
       reader.release();
     }

@@ -11,6 +11,7 @@ import { column, type Plan } from "../../plan/plan.js";
 import type { Snapshot } from "../backend.js";
 import { FeatureTable, featureShape, freeColumns, type TableShape, typesDiffer } from "../feature-table.js";
 import { FIELD_VERSIONS, sideCondition, sideShapes, sideTableNames } from "../side-tables.js";
+import type { Expansions } from "./contested-parents.js";
 
 /** Rows of one table that agree in their ID columns and their types. */
 export interface TableCopy {
@@ -25,6 +26,12 @@ export interface TableCopy {
   readonly declared: readonly Column[];
 }
 
+export interface ExpansionCopy {
+  readonly done: TableCopy;
+  readonly retired: TableShape;
+  readonly mayBePartial: Expansions["mayBePartial"];
+}
+
 /** Tables whose rows arrive together, an input at a time. */
 export interface Transfer {
   readonly table: TableCopy;
@@ -33,7 +40,7 @@ export interface Transfer {
   /** The columns that ranges are cut on. Rows that agree in them arrive in one commit. */
   readonly inputs: readonly string[];
   /** Set if an input's rows have IDs of their own. The done markers are among the `records`. */
-  readonly expansion?: { readonly done: TableCopy; readonly retired: TableShape } | undefined;
+  readonly expansion?: ExpansionCopy | undefined;
 }
 
 export interface CopyScope {
@@ -41,6 +48,7 @@ export interface CopyScope {
   readonly destination: Snapshot;
   readonly graph: FeatureGraph;
   readonly withFeatureHistory: boolean;
+  readonly hasFallbacks: { readonly source: boolean; readonly destination: boolean };
 }
 
 export const hasWantedRows = ({ source, wanted }: TableCopy): boolean =>
@@ -156,8 +164,8 @@ export function transfersOf(scope: CopyScope, definition: FeatureDefinition, fil
   const inputs = [...new Set([...spec.idColumns.filter((name) => compared.includes(name)), ...compared])];
   const hasOwnIds = spec.idColumns.some((name) => !inputs.includes(name));
   // Without expansion lineage, only `materialize` replaces an input's rows. Those that users write themselves add up.
-  const isMaterialized = (version: string): boolean =>
-    [source, scope.destination].some((it) => new FeatureTable(it, FIELD_VERSIONS, version).hasRows);
+  const isMaterialized = (side: "source" | "destination", wanted: readonly string[]): boolean =>
+    wanted.some((version) => new FeatureTable(scope[side], FIELD_VERSIONS, version).hasRows);
   // Evictions are about the source's own outside system, and only its commit order gives them their meaning.
   const sides = Object.values(shapes)
     .filter((shape) => shape !== shapes.evicted)
@@ -171,13 +179,18 @@ export function transfersOf(scope: CopyScope, definition: FeatureDefinition, fil
   const together = inBatches(versions, isMixed).map((wanted): Transfer => {
     const copies = [own, ...records].map((it) => it.copyOf(it.all.shape.keys, wanted));
     const [table, ...others] = withInputTypes(copies, inputs);
-    const replaces = expands || (hasOwnIds && wanted.some(isMaterialized));
+    const replaces =
+      expands || (hasOwnIds && (isMaterialized("source", wanted) || isMaterialized("destination", wanted)));
+    // `materialize` writes all of a parent's children. A user who reads them from a fallback may write just one.
+    const isPartial = (side: "source" | "destination"): boolean =>
+      scope.hasFallbacks[side] && !isMaterialized(side, wanted);
+    const mayBePartial = { source: isPartial("source"), destination: isPartial("destination") };
     const done = replaces ? others.find(({ defined }) => defined.name === shapes.done.name) : undefined;
     return {
       table: present(table),
       records: others.filter((it) => it === done || hasWantedRows(it)),
       inputs,
-      expansion: done && { done, retired: shapes.retired },
+      expansion: done && { done, retired: shapes.retired, mayBePartial },
     };
   });
   const rest = sides.flatMap((it) => alone(it, records.includes(it) ? versions : []));

@@ -1,13 +1,15 @@
 /** Re-expanding parents: their earlier children are retired, and those left childless are marked as done. */
 import type { Relation } from "../engine/relation.js";
 import { loadRows } from "../frame/load-rows.js";
+import { namesOf } from "../model/data-type.js";
 import type { FeatureDefinition } from "../model/definition.js";
 import { MetaxyError } from "../model/errors.js";
 import type { FeatureGraph } from "../model/graph.js";
-import { PROVENANCE, PROVENANCE_BY_FIELD } from "../model/system-columns.js";
+import { POSITION, PROVENANCE, PROVENANCE_BY_FIELD, systemColumns } from "../model/system-columns.js";
 import { show } from "../model/text.js";
 import { idFaults, type Stamp, versionFaults, withStamp, withVersions } from "../plan/given-rows.js";
 import { grainOf } from "../plan/grain.js";
+import { lastPerKey } from "../plan/last-per-key.js";
 import { empty, hasColumn, isEmpty, match, type Plan, select, union } from "../plan/plan.js";
 import type { Append, Snapshot } from "./backend.js";
 import { refuseFaults } from "./faults.js";
@@ -54,6 +56,10 @@ async function doneMarkers(
   return withStamp(withVersions(positioned, spec, operation.store.backend.hash, true), stamp);
 }
 
+function markersFor(children: Plan, on: readonly string[]): Plan {
+  return select(lastPerKey(children, on, [POSITION]), [...on, ...namesOf(systemColumns([]))]);
+}
+
 export interface Replacement {
   readonly appends: readonly Append[];
   /** The children that the appends delete, as they were. */
@@ -86,7 +92,10 @@ export async function replacingChildren(
   ];
 
   const done = new FeatureTable(snapshot, doneShape(spec, on), stamp.featureVersion);
-  const outgrown = await operation.materialize(match("semi", done.rows({ among }), children, on));
+  // A store with a fallback may hold single children of the fallback's. A marker's tombstone tells a copy that these are all.
+  const outgrown = await (operation.store.chain().length > 1 && !isEmpty(rows)
+    ? operation.compute(markersFor(match("semi", rows, parents.plan, on), on))
+    : operation.materialize(match("semi", done.rows({ among }), children, on)));
   const markers = await doneMarkers(operation, definition, match("anti", parents.positioned, children, on), on, stamp);
   const marks = union([markers, behind(asTombstones(outgrown.positioned, stamp.micros), parents.rows)]);
   if (!isEmpty(marks)) appends.push({ table: done.shape.name, keys: on, rows: marks });

@@ -188,6 +188,15 @@ export function expansionsSuite(openSource: Open, openDestination: Open) {
     ]);
   });
 
+  test("replaceChildren over a fallback replaces the children there", async () => {
+    const copy = await openDestination({ graph });
+    const source = await openSource({ graph, fallbackStores: [copy] });
+    await expand(copy, "chunk", { a: "abc" });
+    await expand(source, "chunk", { a: "XY" });
+    await copy.copyMetadata(source);
+    expect(await textsIn(copy, "chunk")).toEqual({ a: "XY" });
+  });
+
   test("a run over a fallback replaces the children there", async () => {
     const copy = await openDestination({ graph });
     const source = await openSource({ graph, fallbackStores: [copy] });

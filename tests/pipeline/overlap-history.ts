@@ -1,5 +1,5 @@
 /**
- * Two runs of one feature, interleaved at random with each other, with changes of the source, with bumps and with vacuums.
+ * Two runs of one feature, and quick ones between their steps, interleaved at random with each other, with changes of the source, with bumps and with vacuums.
  * The model is the source and an outside index of IDs, which `compute` adds to and `onOrphaned` deletes from.
  */
 import { materialize } from "metaxy-ts";
@@ -184,10 +184,13 @@ export async function playOverlap(dice: Dice, place: Place, feature: keyof typeo
     const pair = [start(store), start(dice.chance(25) ? before : store)];
     for (let going = pair; going.length > 0; going = pair.filter(({ isDone }) => !isDone)) {
       const next = dice.pick(going);
-      for (let steps = dice.pick([1, 1, 3, 20]); steps > 0 && !next.isDone; steps--) await step(next);
-      if (dice.chance(25)) await changeSource();
+      await step(next);
+      if (!dice.chance(40)) continue;
+      await changeSource();
+      // A quick run that begins and ends within one pause of a slow one.
+      if (runs.size < 5 && dice.chance(70)) for (const quick = start(store); !quick.isDone; ) await step(quick);
     }
-    for (const stepper of pair) {
+    for (const stepper of runs.keys()) {
       await stepper.outcome;
       const { removed, reported = removed } = runs.get(stepper);
       // An expansion's tombstones are of children, and its count is of parents.

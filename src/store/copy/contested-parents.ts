@@ -9,7 +9,6 @@ import { CREATED_AT, HELPER_PREFIX, PROVENANCE, UPDATED_AT } from "../../model/s
 import { joinOn } from "../../plan/expected.js";
 import {
   and,
-  anyTrue,
   choose,
   coalesce,
   compare,
@@ -49,6 +48,8 @@ const CREATED = helper("created");
 const EXPANDED_AT = helper("expanded_at");
 const HAS_LIVE_ROWS = helper("has_live_rows");
 const IS_DONE = helper("is_done");
+/** When a done marker was last written or withdrawn, which in a store with a fallback every expansion does. */
+const MARKED_AT = helper("marked_at");
 /** Whether the live rows are known to be all that one expansion left. */
 const IS_WHOLE = helper("is_whole");
 const OUTLIVING = helper("outliving");
@@ -110,7 +111,7 @@ function overwrittenSingly(history: Plan, keys: readonly string[], dated: Plan, 
 function expansionsIn(side: Side, { children, done, parent, mayBePartial }: Expansions): Plan {
   const latest = union(
     [children, done].map((it) =>
-      extend(select(withCreated(latestOf(it[side])), [...parent, CREATED, IS_DELETED]), [
+      extend(select(withCreated(latestOf(it[side])), [...parent, CREATED, IS_DELETED, ORDERED_TIME]), [
         [IS_DONE, literal(it === done, BOOLEAN)],
       ]),
     ),
@@ -120,7 +121,7 @@ function expansionsIn(side: Side, { children, done, parent, mayBePartial }: Expa
   const totals = grouped(latest, parent, [
     [oldestLive, least(timeIf(isLive, created))],
     [newest, greatest(created)],
-    [IS_DONE, anyTrue(and([isLive, column(latest, IS_DONE)]))],
+    [MARKED_AT, greatest(timeIf(column(latest, IS_DONE), column(latest, ORDERED_TIME)))],
   ]);
   const dated = extend(totals, [[EXPANDED_AT, coalesce(column(totals, oldestLive), column(totals, newest))]]);
   const rows = joinOn(
@@ -134,7 +135,7 @@ function expansionsIn(side: Side, { children, done, parent, mayBePartial }: Expa
     ...keep(select(rows, parent).columns),
     [EXPANDED_AT, coalesce(at(OUTLIVING), at(EXPANDED_AT))],
     [HAS_LIVE_ROWS, notNull(at(oldestLive))],
-    [IS_WHOLE, mayBePartial[side] ? isTrue(at(IS_DONE)) : isNull(at(OUTLIVING))],
+    [IS_WHOLE, mayBePartial[side] ? isTrue(compare(">=", at(MARKED_AT), at(EXPANDED_AT))) : isNull(at(OUTLIVING))],
   ]);
 }
 

@@ -70,8 +70,9 @@ async function moreComputedColumns(
 }
 
 /**
- * Resolves to the numbers of rows written and of children retired. With nothing to deliver, it still creates the feature if need be, since
- * the features downstream cannot be resolved before it exists. `accepted` are the types that the rows were checked with.
+ * Resolves to the numbers of rows written and of children retired. With nothing to deliver, it still creates the
+ * feature if need be, since the features downstream cannot be resolved before it exists. `accepted` are the types that
+ * the rows were checked with.
  */
 export function commit(
   job: Job,
@@ -97,7 +98,7 @@ export function commit(
     const { rows, count, parents: current, stillHolds } = await yieldToNewer(job, operation, resolved, given);
     const replacing = await replacingChildren(operation, graph, { ...batch, rows }, current, stamp);
     const needless = loaded.rows === 0 && snapshot.table(spec.tableName) !== undefined;
-    // Where a change is not atomic, what makes a row count as up to date comes last.
+    // Where a change is not atomic, the rows must not be seen without the records that say how to read them.
     const change = combine([
       await renewedEvictions(job, operation, loaded.plan, resolved.commit, stamp),
       await versionRecord(job, operation, stamp, await moreComputedColumns(job, operation, resolved, rows)),

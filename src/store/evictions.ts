@@ -3,6 +3,7 @@
  *
  * A live row that is not newer than its ID's last eviction is stale for a run, so that `compute` puts it back. That mends
  * every way in which a removal can lose a race: to a kill, to a callback that throws, or to a run that overlaps it.
+ * A child is also evicted when its parent has lost another child, so that the parent is expanded again.
  * Evictions hold across feature versions, as the outside system does.
  */
 import { COMMIT, HELPER_PREFIX } from "../model/system-columns.js";

@@ -17,7 +17,7 @@ export const ERROR_NAME = "metaxy_error_name";
 export const ERROR_STACK = "metaxy_error_stack";
 export const ATTEMPTS = "metaxy_attempts";
 
-/** Of an eviction: whether `onOrphaned` had yet to return. */
+/** Of an eviction: whether `onOrphaned` had yet to return. Null if it was not called. */
 export const IS_PENDING = "metaxy_is_pending";
 
 export const FAILURE_COLUMNS: readonly Column[] = [

@@ -136,6 +136,71 @@ export function removalSuite(newPlace: NewPlace) {
     expect(await valuesIn(store.read("word"), "word")).toEqual(held());
   });
 
+  test.for([
+    { fate: "moved on", first: "a", last: [book("b", "moving stays")], words: ["moving", "stays"] },
+    { fate: "been deleted", first: "c", last: [], words: [] },
+  ])("an overtaken expansion goes by where a child is now, when it has $fate", async ({ first, last, words }) => {
+    const store = await (await libraries())();
+    const { add, onOrphaned, held } = indexOn("word", split);
+    const run = (compute = add) => materialize(store, "word", compute, { onOrphaned });
+    await list(store, book("a", "own moving"), book("c", "other"));
+    await run(async (batch) => {
+      for (const books of [[book(first, "moving")], last]) {
+        await list(store, ...books);
+        await run();
+      }
+      return add(batch);
+    });
+    await run();
+    expect({ stored: await valuesIn(store.read("word"), "word"), held: held() }).toEqual({
+      stored: words,
+      held: words,
+    });
+  });
+
+  test("a parent that lost a child to another is stale when it returns to its earlier version", async () => {
+    const store = await (await libraries())();
+    const { add, onOrphaned, held } = indexOn("word", split);
+    const run = (options = {}) => counts(materialize(store, "word", add, { onOrphaned, ...options }));
+    const before = [book("a", "first"), book("b", "moving second")];
+    await list(store, ...before);
+    await run();
+    await list(store, book("a", "first moving"), book("b", "second"));
+    await run({ filters: { book: "id = 'a'" } });
+    await list(store, ...before);
+    await run();
+    expect(held()).toEqual(["first", "moving", "second"]);
+    expect(await valuesIn(store.read("word"), "word")).toEqual(held());
+    expect(await run()).toEqual({});
+  });
+
+  test("so is one that yielded a child while it was overtaken", async () => {
+    const store = await (await libraries())();
+    await list(store, book("a", "first moving"));
+    await materialize(store, "word", async (batch) => {
+      await list(store, book("b", "moving"));
+      await materialize(store, "word", split);
+      return split(batch);
+    });
+    await list(store, book("a", "first moving"));
+    await materialize(store, "word", split);
+    expect(await valuesIn(store.read("word"), "word")).toEqual(["first", "moving"]);
+  });
+
+  test("a move costs one computation of each parent, and two parents that give one ID come to rest", async () => {
+    const store = await (await libraries())();
+    const run = (options = {}) =>
+      counts(materialize(store, "word", split, { batchSize: 1, flushIntervalMs: 0, ...options }));
+    await list(store, book("a", "first"), book("b", "moving second"));
+    await run();
+    await list(store, book("a", "first moving"), book("b", "second"));
+    expect(await run()).toEqual({ stale: 2, computed: 2 });
+    expect(await run()).toEqual({});
+    await list(store, book("a", "first moving"), book("b", "second"), book("c", "moving"));
+    expect(await run({ filters: { book: "id = 'c'" } })).toMatchObject({ new: 1, computed: 1 });
+    expect(await run()).toEqual({});
+  });
+
   test("a row that is written while its callback runs is stale, even if that run never ends", async () => {
     const open = await libraries();
     const [store, other] = [await open(), await open()];

@@ -14,11 +14,12 @@ import { replacingChildren } from "../../store/replace-children.js";
 import { asTombstones, behind } from "../../store/tombstones.js";
 import { untouched } from "../../store/untouched.js";
 import { prepare, writeRules } from "../../store/write.js";
-import { renewedEvictions } from "./evict.js";
+import { evictionsOf, renewedEvictions } from "./evict.js";
 import { computedColumns, versionRecord } from "./field-versions.js";
 import type { Job } from "./job.js";
 import { replacedColumns } from "./listed-columns.js";
 import { recordingGroups, withMembershipOf } from "./memberships.js";
+import { evictionsLeftBehind } from "./moved-children.js";
 import { yieldToNewer } from "./overtaken.js";
 import type { Resolved } from "./resolved.js";
 import { retiredNotes } from "./retired.js";
@@ -95,11 +96,14 @@ export function commit(
     const groups =
       memberships && (await recordingGroups(job, operation, memberships, { computed, rows: prepared, stamp }));
     const given = { rows: groups?.rows ?? prepared, count: loaded.rows, parents };
-    const { rows, count, parents: current, stillHolds } = await yieldToNewer(job, operation, resolved, given);
+    const yielded = await yieldToNewer(job, operation, resolved, given);
+    const { rows, count, parents: current, incomplete, stillHolds } = yielded;
     const replacing = await replacingChildren(operation, graph, { ...batch, rows }, current, stamp);
     const needless = loaded.rows === 0 && snapshot.table(spec.tableName) !== undefined;
     // Where a change is not atomic, the rows must not be seen without the records that say how to read them.
     const change = combine([
+      await evictionsLeftBehind(job, operation, resolved, { rows, parents: current.plan }, stamp),
+      incomplete ? await evictionsOf(job, operation, incomplete, stamp, "settled") : { appends: [] },
       await renewedEvictions(job, operation, loaded.plan, resolved.commit, stamp),
       await versionRecord(job, operation, stamp, await moreComputedColumns(job, operation, resolved, rows)),
       replacing ?? { appends: needless ? [] : [{ table: spec.tableName, keys: spec.idColumns, rows }] },

@@ -1,7 +1,7 @@
 /** Writes the evictions that `store/evictions.ts` describes. */
-import { namesOf } from "../../model/data-type.js";
+import { BOOLEAN, namesOf } from "../../model/data-type.js";
 import { COMMIT, isUserColumn, VERSION_COLUMNS } from "../../model/system-columns.js";
-import { compare, FALSE, integer, not, or, TRUE } from "../../plan/expr.js";
+import { and, compare, FALSE, integer, literal, not, notNull, or, TRUE } from "../../plan/expr.js";
 import { type Stamp, withStamp } from "../../plan/given-rows.js";
 import { column, extend, filter, isEmpty, orNulls, type Plan, select, union } from "../../plan/plan.js";
 import { appendTo, type ChangePart } from "../../store/change-parts.js";
@@ -11,13 +11,16 @@ import { untouched } from "../../store/untouched.js";
 import { byPresentNames, lacksOneOf } from "./incomplete.js";
 import type { Job } from "./job.js";
 
+/** An unhanded eviction only makes a row stale: no callback was given it, so no write has to renew it. */
+const STATES = { pending: TRUE, settled: FALSE, unhanded: literal(null, BOOLEAN) };
+
 /** `rows` are in the embedded engine. One that lacks an ID evicts its successors. */
 export async function evictionsOf(
   job: Job,
   operation: Operation,
   rows: Plan,
   stamp: Stamp,
-  state: "pending" | "settled",
+  state: keyof typeof STATES,
 ): Promise<ChangePart> {
   const { idColumns: ids } = job.spec;
   const table = job.sideTable(operation, "evicted");
@@ -31,7 +34,7 @@ export async function evictionsOf(
     evicted.push((await operation.materialize(select(orNulls(successors, names), names))).plan);
   }
   const all = union(evicted.map((it) => select(orNulls(it, names), names)));
-  const records = extend(filter(all, not(lacksOneOf(all, ids))), [[IS_PENDING, state === "pending" ? TRUE : FALSE]]);
+  const records = extend(filter(all, not(lacksOneOf(all, ids))), [[IS_PENDING, STATES[state]]]);
   return { appends: appendTo(table, withStamp((await operation.compute(records)).positioned, stamp)) };
 }
 
@@ -51,7 +54,8 @@ export async function renewedEvictions(
   const table = job.sideTable(operation, "evicted", "everyVersion").typedLike(rows);
   const among = { keys: rows, names: job.spec.idColumns };
   const last = table.scan({ among });
-  const mayUndo = or([compare(">", column(last, COMMIT), integer(resolvedAt)), column(last, IS_PENDING)]);
+  const isPending = column(last, IS_PENDING);
+  const mayUndo = and([notNull(isPending), or([compare(">", column(last, COMMIT), integer(resolvedAt)), isPending])]);
   const evicted = await operation.materialize(filter(last, mayUndo));
   const { appends } = await evictionsOf(job, operation, evicted.plan, stamp, "settled");
   return { appends, stillHolds: (now) => untouched(table, now, [{ among }]) };

@@ -23,6 +23,8 @@ export interface Expansion extends Pick<ChangePart, "stillHolds"> {
   readonly count: number;
   /** The parents whose other children are to be retired. */
   readonly parents: Relation;
+  /** Those of `rows` whose parent has yielded a child, and so would be incomplete if it returned to this version. */
+  readonly incomplete?: Plan | undefined;
 }
 
 export async function yieldToNewer(
@@ -43,7 +45,8 @@ export async function yieldToNewer(
   if (!table.hasRows || !isTied) return { ...given, stillHolds };
 
   const names = [...keys, ...ids];
-  const written = [table.rows({ ...EVERY_ROW, ...ofParents, since }), table.rows({ ...ofChildren, since })];
+  const owners = select(table.rows({ ...ofChildren, since }), names);
+  const written = [table.rows({ ...EVERY_ROW, ...ofParents, since }), owners];
   const { plan: newer } = await operation.materialize(union(written.map((it) => select(it, names))));
   if (isEmpty(newer)) return { ...given, stillHolds };
 
@@ -54,10 +57,14 @@ export async function yieldToNewer(
   const current = await operation.compute(match("anti", parents.plan, outdated, keys));
   if (isEmpty(rows)) return { ...given, parents: current, stillHolds };
 
-  const moved = match("anti", match("semi", match("semi", rows, outdated, keys), newer, ids), newer, names);
-  const dropped = await operation.compute(select(moved, ids));
+  // Only a child's live row says whose it is: it may have moved, or been deleted, more than once meanwhile.
+  const { plan: owned } = await operation.materialize(owners);
+  const moved = match("anti", match("semi", match("semi", rows, outdated, keys), owned, ids), owned, names);
+  const dropped = await operation.compute(select(moved, names));
+  const kept = match("anti", rows, dropped.plan, ids);
   return {
-    rows: match("anti", rows, dropped.plan, ids),
+    rows: kept,
+    incomplete: dropped.rows > 0 ? match("semi", kept, dropped.plan, keys) : undefined,
     count: given.count - dropped.rows,
     parents: current,
     stillHolds,

@@ -11,13 +11,13 @@ export interface ChangePart {
 export const appendTo = ({ shape }: FeatureTable, rows: Plan): Append[] =>
   isEmpty(rows) ? [] : [{ table: shape.name, keys: shape.keys, rows }];
 
+export async function allHold(parts: readonly Pick<ChangePart, "stillHolds">[], now: Snapshot): Promise<boolean> {
+  for (const part of parts) if (part.stillHolds && !(await part.stillHolds(now))) return false;
+  return true;
+}
+
 /** The appends keep their order, which is that of the inserts where a change is not atomic. */
 export function combine(parts: readonly ChangePart[]): Pick<Change, "stillHolds"> & Pick<ChangePart, "appends"> {
   const appends = parts.flatMap((it) => it.appends);
-  const preconditions = parts.flatMap((it) => it.stillHolds ?? []);
-  const stillHolds = async (now: Snapshot): Promise<boolean> => {
-    for (const holds of preconditions) if (!(await holds(now))) return false;
-    return true;
-  };
-  return { appends, stillHolds };
+  return { appends, stillHolds: (now) => allHold(parts, now) };
 }

@@ -26,6 +26,7 @@ import {
   union,
 } from "../../plan/plan.js";
 import type { Among, Snapshot } from "../../store/backend.js";
+import { allHold } from "../../store/change-parts.js";
 import { EVERY_ROW, type FeatureTable, type Selection } from "../../store/feature-table.js";
 import { Operation } from "../../store/operation.js";
 import { type Input, ResolveInputs } from "../../store/resolve-inputs.js";
@@ -169,9 +170,6 @@ export async function evidenceOn(job: Job, operation: Operation, filtered: Quest
       const awaited = union(upstreams.map(({ doubtful }) => doubtful));
       return match("anti", match("anti", keys, await expected(), job.keys), awaited, job.keys);
     },
-    async stillHolds(now) {
-      for (const upstream of upstreams) if (!(await upstream.stillHolds(now))) return false;
-      return true;
-    },
+    stillHolds: (now) => allHold(upstreams, now),
   };
 }

@@ -5,7 +5,7 @@
  * its rows one `CREATED_AT`, which a write-back and a tombstone keep. So the oldest live child dates the expansion.
  */
 import { BOOLEAN, TIMESTAMP } from "../../model/data-type.js";
-import { CREATED_AT, HELPER_PREFIX, PROVENANCE, UPDATED_AT } from "../../model/system-columns.js";
+import { CREATED_AT, PROVENANCE, UPDATED_AT } from "../../model/system-columns.js";
 import { joinOn } from "../../plan/expected.js";
 import {
   and,
@@ -36,9 +36,8 @@ import {
   select,
   union,
 } from "../../plan/plan.js";
-import { IS_DELETED, latestOf, ORDERED_TIME } from "./missing-rows.js";
+import { helper, IS_DELETED, latestOf, ORDERED_TIME } from "./missing-rows.js";
 
-const helper = (name: string): string => HELPER_PREFIX + name;
 export const SOURCE_WINS = helper("source_wins");
 /** When the winner expanded the parent. */
 export const WON_AT = helper("won_at");

@@ -8,7 +8,7 @@
  * the source makes while the copy runs.
  */
 import { BOOLEAN, TIMESTAMP } from "../../model/data-type.js";
-import { DELETED_AT, FEATURE_VERSION, HELPER_PREFIX, UPDATED_AT } from "../../model/system-columns.js";
+import { DELETED_AT, FEATURE_VERSION, UPDATED_AT } from "../../model/system-columns.js";
 import { joinOn } from "../../plan/expected.js";
 import {
   and,
@@ -39,9 +39,8 @@ import {
   without,
 } from "../../plan/plan.js";
 import { type Histories, SOURCE_WINS, WON_AT } from "./contested-parents.js";
-import { IS_DELETED, latestOf, ORDERED_TIME } from "./missing-rows.js";
+import { helper, IS_DELETED, latestOf, ORDERED_TIME } from "./missing-rows.js";
 
-const helper = (name: string): string => HELPER_PREFIX + name;
 const TIME = helper("time");
 /** Null if the row's parent is not contested. */
 const WON = helper("won");

@@ -54,7 +54,7 @@ import {
 import { duckdbDialect } from "../../sql/duckdb-dialect.js";
 import { converted } from "../conversion.js";
 
-const helper = (name: string): string => HELPER_PREFIX + name;
+export const helper = (name: string): string => HELPER_PREFIX + name;
 export const IS_DELETED = helper("is_deleted");
 export const DISTINCT_TIME = helper("distinct_time");
 export const ORDERED_TIME = helper("ordered_time");

@@ -7,6 +7,7 @@ import { nowMicros } from "../../model/timestamp.js";
 import { and, type Expr, literal, TRUE } from "../../plan/expr.js";
 import { column, extend, filter, isEmpty, match, type Plan, requireColumn, select, union } from "../../plan/plan.js";
 import type { Append, SnapshotRequest } from "../backend.js";
+import { allHold } from "../change-parts.js";
 import { commitRows } from "../commit-rows.js";
 import type { StoreContext } from "../context.js";
 import { EVERY_ROW, type TableShape } from "../feature-table.js";
@@ -118,7 +119,7 @@ async function commitRange(
   const committed = await commitRows(operation, {
     // The notes go first: where a commit can be cut short, a note about a live child does no harm.
     appends: [...notes, ...appends],
-    stillHolds: async (now) => (await Promise.all(merges.map((it) => it.stillHolds(now)))).every(Boolean),
+    stillHolds: (now) => allHold(merges, now),
   });
   return committed && copied;
 }

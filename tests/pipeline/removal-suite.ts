@@ -168,6 +168,9 @@ export function removalSuite(newPlace: NewPlace) {
     await list(store, book("a", "first moving"), book("b", "second"));
     await run({ filters: { book: "id = 'a'" } });
     await list(store, ...before);
+    expect((await explain(store, "word", { id: "b" })).causes).toMatchObject([
+      { kind: "deleted", message: expect.stringContaining("moved to another parent") },
+    ]);
     await run();
     expect(held()).toEqual(["first", "moving", "second"]);
     expect(await valuesIn(store.read("word"), "word")).toEqual(held());

@@ -54,7 +54,9 @@ function whyUnusable({ question, key: id, stored, isEvicted }: Subject): Cause[]
   const { key: feature, idColumns } = question.definition.spec;
   const causes: Cause[] = [];
   if (isEvicted) {
-    const message = "It was handed to onOrphaned, but its input is there again, so an outside system may have lost it.";
+    const message = question.grain.expands
+      ? "A child of it was handed to onOrphaned or moved to another parent, so its children may be incomplete."
+      : "It was handed to onOrphaned, but its input is there again, so an outside system may have lost it.";
     causes.push(cause({ kind: "deleted", feature, id, message }));
   }
   const lacking = idColumns.find((name) => stored.some(({ values }) => values[name] === null));
